@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from distspin.protocol.registry import register_protocol
     from distspin.protocol.wire.message import Message, message
     from distspin.radio.utility import register_utility
-    from distspin.results.result import Result
+    from distspin.results.run.result import Result
     from distspin.study.compare.methods import Comparison
     from distspin.study.sweep.tables import Sweep
 
@@ -34,7 +34,7 @@ _HOMES = {
     "protocol.registry": ("register_protocol",),
     "protocol.wire.message": ("Message", "message"),
     "radio.utility": ("register_utility",),
-    "results.result": ("Result",),
+    "results.run.result": ("Result",),
     "study.compare.methods": ("Comparison",),
     "study.sweep.tables": ("Sweep",),
 }

@@ -11,6 +11,7 @@ from hypothesis import settings
 
 import distspin
 from distspin.cli.main import main
+from distspin.core.optimizers import OPTIMIZERS
 from distspin.protocol.registry import PROTOCOLS
 from distspin.radio.utility import UTILITIES
 
@@ -61,13 +62,14 @@ def saved(tmp_path_factory):
 @pytest.fixture
 def no_plot_files(monkeypatch):
     """Saves the time of writing PNG, SVG and PDF files in tests that do not look at them."""
-    monkeypatch.setattr("distspin.views.figures.PLOT_FORMATS", ())
+    monkeypatch.setattr("distspin.views.common.figures.PLOT_FORMATS", ())
 
 
 @pytest.fixture(autouse=True)
 def _forget_plugins():
-    before = dict(PROTOCOLS), dict(UTILITIES)
+    registries = PROTOCOLS, UTILITIES, OPTIMIZERS
+    before = [dict(registry) for registry in registries]
     yield
-    for registry, entries in zip((PROTOCOLS, UTILITIES), before, strict=True):
+    for registry, entries in zip(registries, before, strict=True):
         registry.clear()
         registry.update(entries)

@@ -9,7 +9,7 @@ import pytest
 
 from distspin.inputs.networks.build import build_network
 from distspin.inputs.scenario.load import load_scenario
-from distspin.radio.network import Network, by_spin
+from distspin.radio.network.model import RadioNetwork, by_spin
 from distspin.sim.deployment import Deployment
 
 ROOT = Path(__file__).parent.parent
@@ -54,7 +54,7 @@ def network_of(gains):
     pairs = np.argwhere(np.triu(heard | heard.T, 1))
     first, second = pairs.T
     inr = np.stack([by_spin(blocks[second, :, first, :]), by_spin(blocks[first, :, second, :])], axis=1)
-    return Network(tuple(map(str, own)), snr, pairs, inr, np.zeros((count, 2)), np.ones((count, 2)))
+    return RadioNetwork(tuple(map(str, own)), snr, pairs, inr, np.zeros((count, 2)), np.ones((count, 2)))
 
 
 SHAPES = ("complete", "sparse", "one-way", "star", "path", "ties", "zero-weights")

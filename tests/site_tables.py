@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 from helpers import network_of
 
-from distspin.radio.cells import Cells
-from distspin.radio.site_gains import sites_network
-from distspin.radio.sites import Propagation, Sites
+from distspin.radio.network.cells import Cells
+from distspin.radio.network.sites import Propagation, Sites
+from distspin.radio.propagation.site_gains import sites_network
 
 TOWN = Path(__file__).parent / "data" / "town"
 FREE_SPACE = Propagation(-95, 2, 0, 70, 0, 1)

@@ -12,7 +12,7 @@ from pydantic import BaseModel
 from distspin.inputs.scenario import keys as scenario
 from distspin.inputs.scenario import network_keys
 from distspin.inputs.scenario.bundled import bundled_scenarios, bundled_studies
-from distspin.study.sweep import plan
+from distspin.study.sweep import study as plan
 from distspin.study.sweep.metrics import LABELS
 
 pytestmark = pytest.mark.usefixtures("no_plot_files")
@@ -22,7 +22,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 def shortened(words):
     """A study runs one drop at its first point, and a campaign a few schedules."""
     if words[0] == "sweep":
-        grid = {key: values[:1] for key, values in plan.load_plan(words[1], {}).keys.grid.items()}
+        grid = {key: values[:1] for key, values in plan.load_study(words[1], {}).keys.grid.items()}
         table = ",".join(f"'{key}'={values}" for key, values in grid.items())
         return [*words, "--set=study.drops=1", f"--set=study.grid={{{table}}}", "--jobs=1"]
     return [*words, "--schedules=3"] if words[0] == "campaign" else words

@@ -19,7 +19,7 @@ from distspin.inputs.scenario.load import ScenarioSource, open_scenario
 from distspin.inputs.scenario.network_keys import FILE_KEYS
 from distspin.inputs.text import Held
 from distspin.radio.arrays import Floats
-from distspin.radio.network import Network
+from distspin.radio.network.model import RadioNetwork
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ def check(
     )
 
 
-def _edges(scenario: Scenario, network: Network) -> int:
+def _edges(scenario: Scenario, network: RadioNetwork) -> int:
     return int(network.edges(scenario.protocol.neighbor_threshold_db).sum())
 
 

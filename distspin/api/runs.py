@@ -12,9 +12,9 @@ from distspin.inputs.networks.build import build_network
 from distspin.inputs.scenario.bundled import bundled_scenarios, bundled_studies
 from distspin.inputs.scenario.keys import gains_vary
 from distspin.inputs.scenario.load import ScenarioSource, load_scenario, open_scenario
-from distspin.results import store
-from distspin.results.result import Result
-from distspin.results.run import cell_members, no_progress, simulate
+from distspin.results.run.result import Result
+from distspin.results.run.simulate import cell_members, no_progress, simulate
+from distspin.results.saved import folder as store
 from distspin.sim.deployment import Progress
 from distspin.study.compare.comparison import Comparison
 from distspin.study.compare.methods import DEFAULT_OPTIMAL_NODES, check_methods, compare_methods, default_methods

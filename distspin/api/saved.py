@@ -15,7 +15,7 @@ from distspin.trace.read import Trace
 from distspin.trace.records import CriticalPath, Event, TraceSummary
 
 if TYPE_CHECKING:
-    from distspin.results.explain import Explanation
+    from distspin.results.run.explain import Explanation
 
 Names = str | Sequence[str]
 
@@ -61,7 +61,7 @@ def critical_path(folder: PathLike) -> CriticalPath:
 
 def explain_spin(folder: PathLike, link: str) -> "Explanation":
     """Why `link` has its spin."""
-    from distspin.results import explain
+    from distspin.results.run import explain
 
     return explain.explain_spin(Trace(Path(folder), _warn), link)
 

@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from distspin.api import PathLike
-from distspin.results.run import no_progress
+from distspin.results.run.simulate import no_progress
 from distspin.sim.deployment import Progress
 from distspin.study.campaign.run import campaign
 from distspin.study.sweep import tables
-from distspin.study.sweep.plan import load_plan
 from distspin.study.sweep.run import run_sweep
+from distspin.study.sweep.study import load_study
 from distspin.study.sweep.tables import Sweep
 from distspin.study.workers.pool import Pool
 from distspin.views.report import write_sweep_report
@@ -31,7 +31,7 @@ def sweep(
     pool = Pool(jobs, scheduler)
     notes: list[str] = []
     done = run_sweep(
-        load_plan(study, overrides or {}),
+        load_study(study, overrides or {}),
         Path(out),
         pool=pool,
         overwrite=overwrite,

@@ -26,8 +26,8 @@ def check(
     if as_json:
         print_json(found.to_dict())
         return
-    from distspin.views.console import say
-    from distspin.views.terminal_check import print_check
+    from distspin.views.check import print_check
+    from distspin.views.common.console import say
 
     print_check(found.to_dict())
     if write:

@@ -11,7 +11,7 @@ import typer
 
 from distspin.cli import check, run, saved, study
 from distspin.cli.common import BAD_INPUT, until_reader_leaves, warn
-from distspin.errors import InputError
+from distspin.errors import InputError, on_command_line
 from distspin.version import __version__
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -50,7 +50,7 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace")
     try:
-        with until_reader_leaves():
+        with on_command_line(), until_reader_leaves():
             app(prog_name="distspin")
         sys.exit(0)
     except InputError as error:

@@ -58,11 +58,11 @@ def run(
         with until_reader_leaves():
             sys.stdout.write(result.to_json())
         if not result.converged:
-            from distspin.views.run_words import verdict, waits
+            from distspin.views.run.text import verdict, waits
 
             warn("\n  ".join([verdict(result), *waits(result)]))
     else:
-        from distspin.views.terminal import print_run
+        from distspin.views.run.terminal import print_run
 
         print_run(result)
         if out:
@@ -102,7 +102,7 @@ def compare(
     if as_json:
         print_json(comparison.to_dict())
     else:
-        from distspin.views.terminal_study import print_comparison
+        from distspin.views.compare.terminal import print_comparison
 
         print_comparison(comparison)
     if unsettled := [name for name, row in comparison.methods.items() if row.get("converged") is False]:

@@ -95,7 +95,7 @@ def _list(folder: Path, as_json: bool, filters: dict[str, Any]) -> None:
 
 def _explain(folder: Path, critical_path: bool, why: str | None, as_json: bool, filters: dict[str, Any]) -> None:
     from distspin.trace.lines import finite
-    from distspin.views import terminal_trace as view
+    from distspin.views import trace as view
 
     answer: Mapping[str, Any]
     if critical_path:

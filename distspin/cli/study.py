@@ -32,7 +32,7 @@ def sweep(
     plugins: PluginOption = None,
 ) -> None:
     """Run many drops over a parameter grid."""
-    from distspin.views.terminal_study import print_sweep
+    from distspin.views.compare.terminal import print_sweep
 
     load_plugins(plugins)
     try:

@@ -6,17 +6,17 @@ from scipy.sparse import csr_array, triu
 from distspin.errors import InputError
 from distspin.optimize.signed import fewest_conflicts
 from distspin.radio.arrays import Ints
-from distspin.radio.network import Network
-from distspin.radio.sites import Sites
+from distspin.radio.network.model import RadioNetwork
+from distspin.radio.network.sites import Sites
 from distspin.radio.streams import stream
 
 
-def random_spins(network: Network, rng: np.random.Generator, count: int) -> Ints:
+def random_spins(network: RadioNetwork, rng: np.random.Generator, count: int) -> Ints:
     """(count, M): so many draws of one spin for each cell."""
     return network.cells.link_spins(rng.integers(0, 2, (count, len(network.cells))).T).T
 
 
-def radio_slots(network: Network, spins: Ints) -> Ints:
+def radio_slots(network: RadioNetwork, spins: Ints) -> Ints:
     """(R,): the slot in which each radio sends, 0 or 1."""
     radios = network.cells.radios
     slots = np.zeros(radios.max(initial=-1) + 1, dtype=np.int8)
@@ -24,7 +24,7 @@ def radio_slots(network: Network, spins: Ints) -> Ints:
     return slots
 
 
-def radio_cells(network: Network) -> Ints:
+def radio_cells(network: RadioNetwork) -> Ints:
     """(R,): each radio's cell."""
     radios = network.cells.radios
     cells = np.zeros(radios.max(initial=-1) + 1, dtype=np.int64)
@@ -32,7 +32,7 @@ def radio_cells(network: Network) -> Ints:
     return cells
 
 
-def aligned(network: Network) -> Ints:
+def aligned(network: RadioNetwork) -> Ints:
     """In every cell the radio with the most links sends first. In a tie it is the earliest left one."""
     cells = network.cells
     busy = np.bincount(cells.radios.ravel())[cells.radios]
@@ -41,7 +41,7 @@ def aligned(network: Network) -> Ints:
     return cells.link_spins((side ^ cells.flip)[leading].astype(np.int8))
 
 
-def site_rule(network: Network, seed: int) -> Ints:
+def site_rule(network: RadioNetwork, seed: int) -> Ints:
     """As few pairs of co-channel radios of one site in opposite slots as a search finds, blind to all else.
 
     The rule leaves each group of cells that such sites join free to flip. It then stays nearest to `aligned`.
@@ -58,18 +58,18 @@ def site_rule(network: Network, seed: int) -> Ints:
     return spins
 
 
-def has_slots(network: Network) -> bool:
+def has_slots(network: RadioNetwork) -> bool:
     """Whether any radio's slot of today is known."""
     return network.sites is not None and bool((network.sites.slot >= 0).any())
 
 
-def unknown_cells(network: Network) -> Ints:
+def unknown_cells(network: RadioNetwork) -> Ints:
     """The cells in which no radio's slot of today is known."""
     cells = np.arange(len(network.cells))
     return np.setdiff1d(cells, radio_cells(network)[network.sites.slot >= 0]) if network.sites else cells
 
 
-def current(network: Network) -> Ints:
+def current(network: RadioNetwork) -> Ints:
     """The plan in use today. One known slot settles a whole cell, and `unknown_cells` are taken as `aligned`."""
     sites, cells = _sites(network, "current"), network.cells
     if not has_slots(network):
@@ -99,7 +99,7 @@ def current(network: Network) -> Ints:
     return today
 
 
-def _sites(network: Network, method: str) -> Sites:
+def _sites(network: RadioNetwork, method: str) -> Sites:
     if network.sites is None:
         raise InputError(f"{method!r} needs a network of sites. Use kind = 'sites'.", key="network.kind")
     return network.sites

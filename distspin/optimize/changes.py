@@ -11,7 +11,7 @@ from distspin.optimize.signed import components
 from distspin.radio.arrays import Floats, Ints, Mask
 from distspin.radio.forest import maximum_forest
 from distspin.radio.measurement import score
-from distspin.radio.network import Network
+from distspin.radio.network.model import RadioNetwork
 from distspin.radio.utility import Utility
 
 _LARGEST_GROUP = 12
@@ -27,7 +27,7 @@ class Change:
     cumulative_gain: float
 
 
-def nearest_plan(network: Network, spins: Ints, to: Ints) -> Ints:
+def nearest_plan(network: RadioNetwork, spins: Ints, to: Ints) -> Ints:
     """`spins` with whole components flipped so that the fewest radios differ from `to`. No SINR changes.
 
     Radios whose slot of today is known count first: the others may be new, or in either slot.
@@ -44,7 +44,7 @@ def nearest_plan(network: Network, spins: Ints, to: Ints) -> Ints:
     return nearest
 
 
-def ordered_changes(network: Network, utility: Utility, baseline: Ints, plan: Ints) -> list[Change]:
+def ordered_changes(network: RadioNetwork, utility: Utility, baseline: Ints, plan: Ints) -> list[Change]:
     """Steps from the spins `baseline` to `plan`, greedily by gain for each cell flipped.
 
     The last cumulative gain is the plan's. A step can gain more than the one before, which opened the way for it.
@@ -72,7 +72,7 @@ def ordered_changes(network: Network, utility: Utility, baseline: Ints, plan: In
 class _State:
     """The cells' `spins`, changed in place, and each link's utility under them."""
 
-    def __init__(self, network: Network, utility: Utility, spins: Ints) -> None:
+    def __init__(self, network: RadioNetwork, utility: Utility, spins: Ints) -> None:
         self._network, self._utility, self._spins = network, utility, spins
         self._disturbance = network.agents.disturbance(network.agents.suffered(spins))
         self.values = network.score(utility, self._disturbance)
@@ -117,7 +117,7 @@ class _State:
         return links, after, score(self._utility, agents.snr[links], after, agents.share(links))
 
 
-def worst_interferers(network: Network, spins: Ints, link: int, count: int = 5) -> list[tuple[int, int, float]]:
+def worst_interferers(network: RadioNetwork, spins: Ints, link: int, count: int = 5) -> list[tuple[int, int, float]]:
     """The loudest radios at `link` under `spins`: a link of each, the direction that suffers, and the long-term INR.
 
     A radio that serves several links counts with them all, and goes by the loudest.

@@ -8,7 +8,7 @@ import numpy as np
 from distspin.optimize.tree import Rooted, spanning_forest
 from distspin.radio.arrays import Ints, Mask
 from distspin.radio.choice import Choice, choose
-from distspin.radio.network import Network
+from distspin.radio.network.model import RadioNetwork
 from distspin.radio.utility import Utility
 
 
@@ -22,12 +22,12 @@ class TreeAnswer:
     """The cells that had too many children for the exact step."""
 
 
-def mst_dp(network: Network, utility: Utility, graph: Mask) -> TreeAnswer:
+def mst_dp(network: RadioNetwork, utility: Utility, graph: Mask) -> TreeAnswer:
     """MST-DP on the pairs of cells in `graph`."""
     return solve_tree(network, utility, spanning_forest(network, graph))
 
 
-def solve_tree(network: Network, utility: Utility, tree: list[tuple[int, int]]) -> TreeAnswer:
+def solve_tree(network: RadioNetwork, utility: Utility, tree: list[tuple[int, int]]) -> TreeAnswer:
     """The spins that maximize `tree_value`."""
     agents = network.agents
     rooted = Rooted.of(len(agents), tree)
@@ -45,7 +45,7 @@ def solve_tree(network: Network, utility: Utility, tree: list[tuple[int, int]]) 
     return TreeAnswer(network.cells.link_spins(np.array(spins, dtype=np.int8)), tree, bounded)
 
 
-def tree_value(network: Network, utility: Utility, tree: Sequence[tuple[int, int]], spins: Ints) -> float:
+def tree_value(network: RadioNetwork, utility: Utility, tree: Sequence[tuple[int, int]], spins: Ints) -> float:
     """The approximate objective that MST-DP maximizes: pairs outside `tree` count with their average."""
     agents = network.agents
     code = np.array([len(agents), 1])

@@ -14,7 +14,7 @@ import numpy as np
 from distspin.optimize.search import utility_weights
 from distspin.radio.arrays import Floats, Ints, Mask
 from distspin.radio.measurement import score
-from distspin.radio.network import Network
+from distspin.radio.network.model import RadioNetwork
 from distspin.radio.utility import Utility
 
 MAX_SEARCH_LINKS = 1000
@@ -48,7 +48,7 @@ class _Nodes:
 
 
 def optimal(
-    network: Network,
+    network: RadioNetwork,
     utility: Utility,
     start: Ints,
     *,
@@ -110,7 +110,7 @@ def optimal(
     return Optimum(cells.link_spins(best ^ best[0]), bound, bound <= best_value + _SLACK, nodes)
 
 
-def _by_coupling(network: Network, utility: Utility) -> Ints:
+def _by_coupling(network: RadioNetwork, utility: Utility) -> Ints:
     """Next comes the cell with the most at stake with those before it."""
     count = len(network.agents)
     coupling = np.zeros((count, count))

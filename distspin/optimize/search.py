@@ -7,12 +7,12 @@ import numpy as np
 
 from distspin.optimize.dp import solve_tree
 from distspin.optimize.tree import Rooted
-from distspin.radio.agents import Agents
 from distspin.radio.arrays import Floats, Ints
 from distspin.radio.forest import maximum_forest
 from distspin.radio.measurement import half_stakes, score
 from distspin.radio.modem import with_share
-from distspin.radio.network import Network
+from distspin.radio.network.by_cell import Agents
+from distspin.radio.network.model import RadioNetwork
 from distspin.radio.streams import stream
 from distspin.radio.utility import Utility
 
@@ -47,7 +47,7 @@ class _Move:
 class _Replicas:
     """Several sets of cells' spins, which all consider the same move at once. The last axis is the replica."""
 
-    def __init__(self, network: Network, utility: Utility, spins: Ints) -> None:
+    def __init__(self, network: RadioNetwork, utility: Utility, spins: Ints) -> None:
         self._network, self._utility, self.spins = network, utility, spins.astype(np.int8)
         agents = network.agents
         self._suffering, self._sources = agents.by_entry(agents.pairs.ravel()), agents.sources()
@@ -99,7 +99,7 @@ def _cost(moves: Sequence[_Move], replicas: int) -> int:
     return 1 + sum(_MOVE_OVERHEAD + len(move.entries) * replicas for move in moves)
 
 
-def local_search(network: Network, utility: Utility, seed: int) -> Ints:
+def local_search(network: RadioNetwork, utility: Utility, seed: int) -> Ints:
     """From random spins, flip single cells until none helps."""
     agents = network.agents
     start = stream(seed, "local-search").integers(0, 2, (len(agents), 1))
@@ -107,7 +107,7 @@ def local_search(network: Network, utility: Utility, seed: int) -> Ints:
     return network.cells.link_spins(_Replicas(network, utility, start).climb(singles, _MOST_SWEEPS))
 
 
-def utility_weights(network: Network, utility: Utility) -> Floats:
+def utility_weights(network: RadioNetwork, utility: Utility) -> Floats:
     """(Q,): what each relative spin is worth to its two cells, with the others at their quietest."""
     agents, links = network.agents, network.agents.victims
     snr = agents.snr.take(links, 0)
@@ -117,7 +117,7 @@ def utility_weights(network: Network, utility: Utility) -> Floats:
     return weights
 
 
-def pair_worth(network: Network, utility: Utility, spins: Ints) -> Floats:
+def pair_worth(network: RadioNetwork, utility: Utility, spins: Ints) -> Floats:
     """(Q, 2): what each cell of each pair would lose if that one relative spin were the other. `spins` are by link."""
     agents, links, spins = network.agents, network.agents.victims, network.cells.cell_spins(spins)
     now, otherwise = agents.suffered(spins), replace(agents, inr=agents.inr[:, ::-1]).suffered(spins)
@@ -132,7 +132,7 @@ def _subtrees(agents: Agents, tree: Sequence[tuple[int, int]], largest: int) -> 
     return _moves(agents, [rooted.preorder[place : place + size] for place, size in spans if 1 < size <= largest])
 
 
-def anneal(network: Network, utility: Utility, seed: int) -> Ints:
+def anneal(network: RadioNetwork, utility: Utility, seed: int) -> Ints:
     """Simulated annealing with single and subtree flips, then a descent on ever new trees.
 
     MST-DP on utility weights competes with the annealed replicas. A network too large to anneal starts the

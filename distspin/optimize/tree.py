@@ -8,16 +8,16 @@ import numpy as np
 from distspin.radio.arrays import Floats, Mask
 from distspin.radio.forest import maximum_forest
 from distspin.radio.measurement import half_weights
-from distspin.radio.network import Network
+from distspin.radio.network.model import RadioNetwork
 
 
-def edge_weights(network: Network) -> Floats:
+def edge_weights(network: RadioNetwork) -> Floats:
     """(Q,): the paper's weight of each pair of cells."""
     halves = network.agents.by_side(half_weights(network.agents.inr), np.maximum)
     return np.maximum(halves[:, 0], halves[:, 1])
 
 
-def spanning_forest(network: Network, graph: Mask) -> list[tuple[int, int]]:
+def spanning_forest(network: RadioNetwork, graph: Mask) -> list[tuple[int, int]]:
     """The paper's tree over the pairs of cells in `graph`."""
     return maximum_forest(len(network.agents), network.agents.pairs[graph], edge_weights(network)[graph])
 

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from distspin.inputs.scenario.keys import Scenario
 from distspin.radio.choice import EXACT_CHILDREN
-from distspin.radio.frames import RANDOM
-from distspin.radio.network import Network
-from distspin.results.course import last_event
+from distspin.radio.network.model import RadioNetwork
+from distspin.radio.rates.frames import RANDOM
+from distspin.results.payoff.spin_history import last_event
 from distspin.results.records import Payoff
 from distspin.sim.deployment import Outcome
 from distspin.sim.records import Convergence
@@ -14,7 +14,7 @@ from distspin.sim.records import Convergence
 _MOST_EVENT_NOTES = 3
 
 
-def network_notes(network: Network) -> list[str]:
+def network_notes(network: RadioNetwork) -> list[str]:
     """A warning if links too weak to use are enough to set the 5th percentile."""
     weak = int((network.snr.max(axis=1) < 1).sum())
     if weak <= max(1, 0.05 * len(network)):
@@ -25,7 +25,7 @@ def network_notes(network: Network) -> list[str]:
     ]
 
 
-def event_notes(scenario: Scenario, network: Network) -> list[str]:
+def event_notes(scenario: Scenario, network: RadioNetwork) -> list[str]:
     """A note on the events that name only some links of a cell."""
     cells, notes = network.cells, []
     cell_of = dict(zip(network.ids, cells.of.tolist(), strict=True))

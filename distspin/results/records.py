@@ -2,7 +2,7 @@
 
 from typing import Literal, NotRequired, TypedDict
 
-from distspin.radio.rates import RateSummary
+from distspin.radio.rates.statistics import RateSummary
 
 
 class Setting(TypedDict):
@@ -118,7 +118,7 @@ class Loser(TypedDict):
     baseline_mean_mbps: float
 
 
-class Plan(TypedDict):
+class PlanSummary(TypedDict):
     """What to change. The tables `plan` and `changes` have the details."""
 
     adopted: bool

@@ -20,9 +20,9 @@ from distspin.protocol.stack.outbox import Outbox, Waiting
 from distspin.protocol.wire.bundle import Bundle
 from distspin.protocol.wire.fields import BROADCAST
 from distspin.protocol.wire.packet import UNRELIABLE, Packet
-from distspin.radio.agents import Agents
 from distspin.radio.arrays import Floats, Mask
-from distspin.radio.propagation import refuse_large_dense
+from distspin.radio.network.by_cell import Agents
+from distspin.radio.propagation.layout import refuse_large_dense
 from distspin.sim.channel import Channel
 from distspin.sim.clock import Agenda, ns
 from distspin.sim.ledger import Copy, Ledger

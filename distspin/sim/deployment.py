@@ -18,8 +18,8 @@ from distspin.protocol.base import ContinuousProtocol
 from distspin.protocol.registry import find_protocol
 from distspin.protocol.stack.agent import Agent
 from distspin.radio.arrays import Ints, Mask
-from distspin.radio.frames import RANDOM
-from distspin.radio.network import Network
+from distspin.radio.network.model import RadioNetwork
+from distspin.radio.rates.frames import RANDOM
 from distspin.radio.streams import stream
 from distspin.sim.air import AirChannel
 from distspin.sim.backhaul import Backhaul
@@ -41,7 +41,7 @@ Progress = Callable[[str, int, int], None]
 class Outcome:
     """What the agents did. `network` is what is alive at the end; `graph`, `tree` and `bounded` are by its cells."""
 
-    network: Network
+    network: RadioNetwork
     graph: Mask
     spins: Ints
     """By link; RANDOM for one that never got one."""
@@ -57,7 +57,7 @@ class Outcome:
 class Deployment:
     """Set it up, then `run` it once."""
 
-    def __init__(self, scenario: Scenario, network: Network, trace: TraceWriter | None = None) -> None:
+    def __init__(self, scenario: Scenario, network: RadioNetwork, trace: TraceWriter | None = None) -> None:
         self._scenario, self._names = scenario, network.agents.ids
         self.timeline = timeline = Timeline(scenario, network)
         self._protocol, self._tuning = find_protocol(scenario.protocol.name), tuning_of(scenario)
@@ -120,13 +120,13 @@ class Deployment:
         self.end_frame = self.frame_after(end)
         return self._outcome(settled.triggered)
 
-    def final_graph(self) -> tuple[Network, Mask]:
+    def final_graph(self) -> tuple[RadioNetwork, Mask]:
         """In place of `run`: the network and the graph that any run of this scenario ends with."""
         for step in self.timeline.replay():
             self.world.apply(*step)
         return self._survivors()
 
-    def _survivors(self) -> tuple[Network, Mask]:
+    def _survivors(self) -> tuple[RadioNetwork, Mask]:
         world = self.world
         return world.network.subset(world.links_on_air), self.channel.graph()[world.agents.pairs_among(world.on_air)]
 

@@ -10,7 +10,7 @@ import simpy
 from distspin.protocol.host import Timing
 from distspin.protocol.stack.agent import Agent
 from distspin.radio.arrays import Mask
-from distspin.radio.frames import RANDOM
+from distspin.radio.rates.frames import RANDOM
 from distspin.sim.channel import Channel
 from distspin.sim.clock import ms
 from distspin.sim.ledger import Ledger

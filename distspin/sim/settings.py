@@ -9,7 +9,7 @@ from distspin.inputs.scenario.keys import ControlKeys, Scenario, utility_of
 from distspin.protocol.base import Protocol
 from distspin.protocol.host import Air, Timing, Tuning
 from distspin.radio.measurement import mirror
-from distspin.radio.network import Network
+from distspin.radio.network.model import RadioNetwork
 from distspin.sim.air import slots_per_frame
 from distspin.sim.backhaul import byte_ms, reorder_ms
 from distspin.sim.clock import ms
@@ -106,7 +106,7 @@ def check_limits(scenario: Scenario, timing: Timing, horizon_ms: float, links: i
         )
 
 
-def check_cells(scenario: Scenario, protocol: type[Protocol], network: Network) -> None:
+def check_cells(scenario: Scenario, protocol: type[Protocol], network: RadioNetwork) -> None:
     """Refuse a protocol for single links on a network with shared radios."""
     if not (protocol.supports_cells or network.cells.all_lone):
         one, other = (network.ids[link] for link in network.cells.members(int(network.cells.sizes.argmax()))[:2])
@@ -117,7 +117,7 @@ def check_cells(scenario: Scenario, protocol: type[Protocol], network: Network) 
         )
 
 
-def check_reciprocity(scenario: Scenario, measured: Network, timeline: Timeline, timing: Timing) -> None:
+def check_reciprocity(scenario: Scenario, measured: RadioNetwork, timeline: Timeline, timing: Timing) -> None:
     """Refuse a discovery that infers the far half of each weight where that would give a wrong one."""
     keys = scenario.protocol
     if keys.discovery == "exchange" or keys.name not in ("mst-dp", "refined"):

@@ -9,9 +9,9 @@ import numpy as np
 from distspin.errors import InputError, suggestion
 from distspin.inputs.scenario.keys import Event, Scenario, gains_vary
 from distspin.radio.arrays import Mask
-from distspin.radio.network import Network
+from distspin.radio.network.model import RadioNetwork
+from distspin.radio.propagation.variation import Channels
 from distspin.radio.streams import stream
-from distspin.radio.variation import Channels
 from distspin.sim.clock import ms, ns
 
 MAX_STEPS = 100_000
@@ -43,7 +43,7 @@ class Change:
 class Timeline:
     """It can be replayed: the control plane and the data plane each go through it once."""
 
-    def __init__(self, scenario: Scenario, network: Network) -> None:
+    def __init__(self, scenario: Scenario, network: RadioNetwork) -> None:
         self._seed, self._network = scenario.seed, network
         self._numbers: dict[str, int] = dict(zip(network.ids, network.cells.of.tolist(), strict=True))
         indexed = [
@@ -58,7 +58,7 @@ class Timeline:
         self.varies = gains_vary(scenario)
         self.has_faults = any(change.kind in PRESENCE or change.groups for change in self.changes)
 
-    def replay(self) -> Iterator[tuple[Change, Network, Mask]]:
+    def replay(self) -> Iterator[tuple[Change, RadioNetwork, Mask]]:
         """Each change, with the network and the links on the air after it."""
         channels, rng = Channels(self._network), stream(self._seed, "drift")
         on_air = self.present_at_start

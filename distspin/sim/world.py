@@ -7,9 +7,9 @@ import numpy as np
 from distspin.inputs.scenario.keys import Scenario
 from distspin.radio.arrays import Floats, Mask
 from distspin.radio.measurement import Measurement
-from distspin.radio.network import Network
+from distspin.radio.network.model import RadioNetwork
+from distspin.radio.propagation.variation import as_measured
 from distspin.radio.streams import stream
-from distspin.radio.variation import as_measured
 from distspin.sim.timeline import PRESENCE, Change
 
 FINEST_STEP_DB = 1e-15
@@ -26,7 +26,7 @@ def _above(measured: Measurement, floor: float) -> Measurement:
 class World:
     """Agents get nothing from it but their own `measurement`. All through `sim`, a link stands for its cell."""
 
-    def __init__(self, scenario: Scenario, network: Network, on_air: Mask) -> None:
+    def __init__(self, scenario: Scenario, network: RadioNetwork, on_air: Mask) -> None:
         self._keys, self._rng = scenario.protocol, stream(scenario.seed, "measurement")
         self._links_judge = scenario.control.kind == "air"
         """Whether the links themselves judge who is loud, which they cannot under the sensing floor."""
@@ -38,7 +38,7 @@ class World:
         self._erred_on: Floats | float = -1.0
         self._set_gains(network)
 
-    def apply(self, change: Change, network: Network, on_air: Mask) -> None:
+    def apply(self, change: Change, network: RadioNetwork, on_air: Mask) -> None:
         """Take one step of the timeline."""
         if change.kind in ("drift", "move"):
             self._set_gains(network)
@@ -76,7 +76,7 @@ class World:
             threshold_db = max(threshold_db, floor_db)
         return self.measured.agents.edges(threshold_db)
 
-    def _set_gains(self, network: Network) -> None:
+    def _set_gains(self, network: RadioNetwork) -> None:
         self.network, self.agents = network, network.agents
         if self._keys.measurement_error_db:  # a gain that stays as it was keeps its error
             drawn = self._rng.normal(0, self._keys.measurement_error_db, self.agents.inr.shape)

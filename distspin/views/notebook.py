@@ -3,17 +3,20 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from distspin.results.result import POSITIONS, Result
+from distspin.results.run.result import POSITIONS, Result
 from distspin.study.compare.comparison import Comparison
 from distspin.study.sweep.tables import Sweep
-from distspin.views import compare_words, plan_words, run_words, sweep_words
-from distspin.views.compare_plots import comparison_figures
-from distspin.views.figures import house_style
-from distspin.views.layout import tree_layout
-from distspin.views.run_plots import run_figures
-from distspin.views.sweep_plots import sweep_figures
-from distspin.views.templates import fill
-from distspin.views.words import counted
+from distspin.views.common.figures import house_style
+from distspin.views.common.numbers import counted
+from distspin.views.common.templates import fill
+from distspin.views.compare import text as compare_words
+from distspin.views.compare.plots import comparison_figures
+from distspin.views.plan import text as plan_words
+from distspin.views.run import text as run_words
+from distspin.views.run.layout import tree_layout
+from distspin.views.run.plots import run_figures
+from distspin.views.sweep import text as sweep_words
+from distspin.views.sweep.plots import sweep_figures
 
 
 def summary(shown: Result | Comparison | Sweep) -> str:

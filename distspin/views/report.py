@@ -11,21 +11,22 @@ from distspin.errors import InputError
 from distspin.files import Existing, write_derived
 from distspin.inputs.networks.archive import load_network
 from distspin.radio.arrays import Floats
-from distspin.radio.network import Network
-from distspin.results.explain import has_epochs
-from distspin.results.result import Result
-from distspin.results.store import NETWORK, REPORT, RESULT, load_final_network, load_result
+from distspin.radio.network.model import RadioNetwork
+from distspin.results.run.explain import has_epochs
+from distspin.results.run.result import Result
+from distspin.results.saved.folder import NETWORK, REPORT, RESULT, load_final_network, load_result
 from distspin.study.sweep.journal import MANIFEST
 from distspin.study.sweep.tables import Sweep, load_sweep
 from distspin.trace.critical import critical_path
 from distspin.trace.read import FILE_NAMES, Trace
-from distspin.views import protocols, run_plots
-from distspin.views.figures import PHASE_COLOURS, house_style, inline_svg, save_figures
-from distspin.views.layout import link_ends
-from distspin.views.link_map import MOST_LINKS, link_map
-from distspin.views.replay import Replay
-from distspin.views.sweep_plots import sweep_figures
-from distspin.views.templates import fill
+from distspin.views.common.figures import PHASE_COLOURS, house_style, inline_svg, save_figures
+from distspin.views.common.templates import fill
+from distspin.views.plan.link_map import MOST_LINKS, link_map
+from distspin.views.run import plots as run_plots
+from distspin.views.run import protocols
+from distspin.views.run.layout import link_ends
+from distspin.views.run.replay import Replay
+from distspin.views.sweep.plots import sweep_figures
 
 
 def write_report(folder: Path, existing: Existing, *, plots: bool, warn: Callable[[str], None]) -> Path:
@@ -92,7 +93,7 @@ def _write_run_report(folder: Path, plots: bool, existing: Existing, warn: Calla
             save_figures(figures, folder, existing)
 
 
-def _cell_shapes(network: Network, ends: Floats) -> list[tuple[str, list[list[float]]]]:
+def _cell_shapes(network: RadioNetwork, ends: Floats) -> list[tuple[str, list[list[float]]]]:
     """For each cell of several links, their ends as offsets from the middle of the first, which the replay follows."""
     cells, shapes = network.cells, []
     for cell in np.flatnonzero(cells.sizes > 1).tolist():

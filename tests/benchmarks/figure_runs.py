@@ -11,7 +11,7 @@ from figure_tools import PROTOCOLS, table
 
 import distspin
 from distspin.inputs.networks.build import build_network
-from distspin.results.measure import measure_rates
+from distspin.results.evaluation.rates import measure_rates
 from distspin.sim.deployment import Deployment
 
 CHANNELS = {

@@ -19,8 +19,8 @@ import numpy as np
 
 import distspin
 from distspin.inputs.networks.build import build_network
-from distspin.radio.frames import RANDOM
-from distspin.results.measure import measure_rates
+from distspin.radio.rates.frames import RANDOM
+from distspin.results.evaluation.rates import measure_rates
 from distspin.sim.deployment import Deployment
 
 HERE = Path(__file__).parent

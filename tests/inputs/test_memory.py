@@ -8,8 +8,8 @@ from helpers import scenario
 
 import distspin
 from distspin.inputs import memory
-from distspin.study.sweep.plan import load_plan
-from distspin.study.sweep.room import fitting_pool
+from distspin.study.sweep.memory import fitting_pool
+from distspin.study.sweep.study import load_study
 from distspin.study.workers.pool import Pool
 
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
@@ -100,7 +100,7 @@ def test_a_system_that_tells_of_no_limit_has_none(tmp_path, monkeypatch):
 def test_a_sweep_counts_its_workers(cli, monkeypatch):
     monkeypatch.setenv(memory.SETTING, "1.5")
     monkeypatch.setattr("loky.cpu_count", lambda: 16)
-    plan = load_plan("paper", {"network.link_count": 900, "study.drops": 20})
+    plan = load_study("paper", {"network.link_count": 900, "study.drops": 20})
     with pytest.warns(UserWarning, match="room for 2 at once"):
         assert fitting_pool(Pool(), plan, None) == Pool(2)
     for links, words in ((900, "Pass --jobs 2."), (2000, "2,000 links need about")):

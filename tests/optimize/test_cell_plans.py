@@ -17,7 +17,7 @@ from distspin.optimize.search import anneal, local_search, pair_worth, utility_w
 from distspin.optimize.signed import fewest_conflicts
 from distspin.optimize.tree import edge_weights
 from distspin.radio.modem import Modem
-from distspin.radio.site_gains import sites_network
+from distspin.radio.propagation.site_gains import sites_network
 from distspin.radio.utility import proportional_fair, sum_rate
 
 

@@ -11,9 +11,9 @@ from helpers import SIX_LINKS, agree, awkward_gains, deploy, drop, network_of, s
 
 import distspin
 from distspin.optimize.dp import mst_dp
-from distspin.radio.network import Network
+from distspin.radio.network.model import RadioNetwork
 from distspin.radio.utility import proportional_fair
-from distspin.results.run import against_centralized
+from distspin.results.run.simulate import against_centralized
 
 
 @pytest.mark.parametrize("block", range(4))
@@ -80,7 +80,7 @@ def test_an_agent_holds_nothing_of_the_network_but_its_own_measurement():
         if id(thing) in seen or thing is station or callable(thing):
             continue
         seen.add(id(thing))
-        assert not isinstance(thing, Network | type(station)) and (
+        assert not isinstance(thing, RadioNetwork | type(station)) and (
             thing is station.agent or type(thing) is not type(station.agent)
         )
         if isinstance(thing, np.ndarray):

@@ -11,13 +11,13 @@ from scipy import stats
 from site_tables import cell_network
 
 from distspin.errors import InputError
-from distspin.radio.assemble import network_of
-from distspin.radio.cells import RANDOM, Cells
-from distspin.radio.frames import play
 from distspin.radio.modem import Modem
+from distspin.radio.network.cells import RANDOM, Cells
+from distspin.radio.network.from_measurements import network_of
+from distspin.radio.propagation.variation import Channels, as_measured
+from distspin.radio.rates.frames import play
 from distspin.radio.streams import stream
 from distspin.radio.utility import proportional_fair, sum_rate
-from distspin.radio.variation import Channels, as_measured
 
 
 def some_spins(network, seed):

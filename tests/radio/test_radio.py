@@ -7,15 +7,15 @@ import pytest
 from helpers import awkward_gains, deploy, drop, network_of
 from scipy import stats
 
-from distspin.radio.frames import RANDOM, play, rayleigh
 from distspin.radio.measurement import mirror
-from distspin.radio.propagation import paper_drop
-from distspin.radio.rates import Histogram
-from distspin.radio.sparse import sparse_network
+from distspin.radio.propagation.layout import paper_drop
+from distspin.radio.propagation.sparse import sparse_network
+from distspin.radio.propagation.variation import Channels, as_measured
+from distspin.radio.rates.frames import RANDOM, play, rayleigh
+from distspin.radio.rates.statistics import Histogram
 from distspin.radio.streams import stream
 from distspin.radio.utility import proportional_fair, sum_rate
-from distspin.radio.variation import Channels, as_measured
-from distspin.results.measure import measure_rates
+from distspin.results.evaluation.rates import measure_rates
 
 
 @pytest.mark.parametrize("seed", range(14))

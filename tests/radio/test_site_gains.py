@@ -11,11 +11,11 @@ from site_tables import FREE_SPACE, TOWN, cell_network, load, random_sites
 
 from distspin.errors import InputError
 from distspin.inputs.networks.archive import load_network, save_network
-from distspin.radio.antennas import PATTERNS
-from distspin.radio.site_gains import sites_network
-from distspin.radio.sites import Propagation
+from distspin.radio.network.sites import Propagation
+from distspin.radio.propagation.antennas import PATTERNS
+from distspin.radio.propagation.site_gains import sites_network
+from distspin.radio.propagation.variation import Channels
 from distspin.radio.streams import stream
-from distspin.radio.variation import Channels
 
 LOSSY = Propagation(-81, 2.3, 15, 60, 0, 1)
 

@@ -9,11 +9,11 @@ from scipy.special import exp1
 
 import distspin
 from distspin.inputs.networks.build import build_network
-from distspin.radio.ergodic import MeanRates, SampledMeanRates
-from distspin.radio.frames import RANDOM, play
-from distspin.results.delivery import Steps
-from distspin.results.measure import measure_rates
-from distspin.results.payoff import break_even_frame
+from distspin.radio.rates.closed_form import MeanRates, SampledMeanRates
+from distspin.radio.rates.frames import RANDOM, play
+from distspin.results.evaluation.rates import measure_rates
+from distspin.results.payoff.mean_rates import Steps
+from distspin.results.payoff.window import break_even_frame
 from distspin.sim.deployment import Deployment
 
 FIVE = {"network.link_count": 5, "network.side_m": 40}

@@ -9,8 +9,8 @@ from site_tables import TOWN, load
 
 import distspin
 from distspin.radio.utility import proportional_fair
-from distspin.results.measure import measure_rates
-from distspin.views import plan_words
+from distspin.results.evaluation.rates import measure_rates
+from distspin.views.plan import text as plan_words
 
 QUICK = {"data.frames": 100}
 

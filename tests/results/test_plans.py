@@ -12,16 +12,18 @@ from site_tables import TOWN, cell_network, load
 
 import distspin
 from distspin.inputs.networks.archive import load_network
-from distspin.radio.ergodic import MeanRates, mean_rates
-from distspin.radio.frames import RANDOM
 from distspin.radio.modem import Modem
-from distspin.radio.rate_model import RateModel
-from distspin.radio.rates import ratio_error
-from distspin.radio.sampled import SampledMeanRates
+from distspin.radio.rates.closed_form import MeanRates, mean_rates
+from distspin.radio.rates.frames import RANDOM
+from distspin.radio.rates.model import RateModel
+from distspin.radio.rates.sampled import SampledMeanRates
+from distspin.radio.rates.statistics import ratio_error
 from distspin.radio.utility import proportional_fair
-from distspin.results.geojson import plan_geojson
-from distspin.results.measure import measure_rates
-from distspin.views import compare_words, plan_words, run_words
+from distspin.results.evaluation.rates import measure_rates
+from distspin.results.plan.geojson import plan_geojson
+from distspin.views.compare import text as compare_words
+from distspin.views.plan import text as plan_words
+from distspin.views.run import text as run_words
 
 EXPECTED = json.loads((TOWN / "expected.json").read_text())
 QUICK = {"data.frames": 100}

@@ -9,7 +9,7 @@ import pytest
 
 import distspin
 from distspin.files import undo_unfinished
-from distspin.results import store
+from distspin.results.saved import folder as store
 
 RUN = ("run", "tiny", "--set", "data.frames=10", "--out", "run")
 PLAN = {

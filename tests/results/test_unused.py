@@ -7,7 +7,7 @@ from helpers import scenario
 
 import distspin
 from distspin.protocol.registry import PROTOCOLS, BuiltInKeys
-from distspin.results.unused import PROTOCOL_KEYS, unused_keys
+from distspin.results.unused_keys import PROTOCOL_KEYS, unused_keys
 
 DENSITY = {"link_count": 4, "links_per_hectare": 30}
 MOVE = {"at_ms": 5, "move": 1, "by_m": [9, 0]}

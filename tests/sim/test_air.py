@@ -13,7 +13,7 @@ from distspin.protocol.stack.messages import Probe
 from distspin.protocol.wire.fields import BROADCAST
 from distspin.protocol.wire.packet import Packet
 from distspin.radio.utility import proportional_fair
-from distspin.results.run import against_centralized
+from distspin.results.run.simulate import against_centralized
 
 
 class Talker:

@@ -19,7 +19,7 @@ from distspin.protocol.stack.timeouts import Timeouts
 from distspin.radio.measurement import half_weights
 from distspin.radio.streams import stream
 from distspin.radio.utility import proportional_fair
-from distspin.results.run import against_centralized
+from distspin.results.run.simulate import against_centralized
 from distspin.sim.deployment import Deployment
 from distspin.sim.ledger import Ledger
 from distspin.study.campaign.invariants import Violation, check_scenario, check_schedule

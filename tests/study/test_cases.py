@@ -7,9 +7,9 @@ from pathlib import Path
 import pytest
 
 import distspin
-from distspin.study.sweep.plan import load_plan
-from distspin.views.sweep_plots import sweep_figures
-from distspin.views.sweep_words import remarks, tables
+from distspin.study.sweep.study import load_study
+from distspin.views.sweep.plots import sweep_figures
+from distspin.views.sweep.text import remarks, tables
 
 pytestmark = pytest.mark.usefixtures("no_plot_files")
 STUDY = """
@@ -85,13 +85,13 @@ def test_a_crash_during_the_cold_start_is_no_repair(study, tmp_path):
 
 
 def test_overrides_win_over_cases_and_a_new_grid_runs_alone(study):
-    plan = load_plan(study, {"study.drops": 3, "control.latency_ms": 7})
+    plan = load_study(study, {"study.drops": 3, "control.latency_ms": 7})
     assert [(point.drops, point.scenario.control.latency_ms) for point in plan.points] == [(3, 7)] * 4
-    plan = load_plan(study, {"study.grid.network.link_count": [9]})
+    plan = load_study(study, {"study.grid.network.link_count": [9]})
     assert [point.values for point in plan.points] == [{"network.link_count": 9}]
     assert [plot.name for plot in plan.keys.plots] == ["bytes"] and "crash" in plan.manifest()["notes"][0]
-    assert {point.keys.name for point in load_plan("protocols", {"control.kind": "air"}).points} == {"main"}
-    assert load_plan(study, {"network.side_m": 9, "study.only": ["crash"]}).points[0].scenario.network.side_m == 9
+    assert {point.keys.name for point in load_study("protocols", {"control.kind": "air"}).points} == {"main"}
+    assert load_study(study, {"network.side_m": 9, "study.only": ["crash"]}).points[0].scenario.network.side_m == 9
 
 
 @pytest.mark.parametrize(
@@ -108,4 +108,4 @@ def test_overrides_win_over_cases_and_a_new_grid_runs_alone(study):
 )
 def test_a_wrong_case_is_refused(study, keys, said):
     with pytest.raises(distspin.InputError, match=said):
-        load_plan(study, keys)
+        load_study(study, keys)

@@ -9,7 +9,9 @@ from scipy import stats
 import distspin
 from distspin.protocol.registry import PROTOCOLS
 from distspin.study.sweep.statistics import estimates
-from distspin.views import compare_words, run_words, sweep_words
+from distspin.views.compare import text as compare_words
+from distspin.views.run import text as run_words
+from distspin.views.sweep import text as sweep_words
 
 pytestmark = pytest.mark.usefixtures("no_plot_files")
 SMALL = {"network.link_count": 5, "network.side_m": 40, "data.frames": 5}

@@ -7,7 +7,7 @@ from helpers import awkward_gains, network_of, scenario
 
 import distspin
 from distspin.study.compare.methods import compare_methods
-from distspin.views import sweep_words
+from distspin.views.sweep import text as sweep_words
 
 pytestmark = pytest.mark.usefixtures("no_plot_files")
 ONE_PLOT = [{"name": "p", "x": "method", "y": "jain"}]

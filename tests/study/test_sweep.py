@@ -11,7 +11,7 @@ from helpers import COMMAND, SIX_LINKS, drop
 from scipy import stats
 
 import distspin
-from distspin.radio.frames import RANDOM, play
+from distspin.radio.rates.frames import RANDOM, play
 from distspin.radio.streams import stream
 
 pytestmark = pytest.mark.usefixtures("no_plot_files")

@@ -120,7 +120,7 @@ def test_without_digests_a_differing_file_counts_as_edited(cli):
 
 
 def test_a_sweep_of_an_earlier_release_opens_and_is_not_resumed(cli, monkeypatch):
-    monkeypatch.setattr("distspin.study.sweep.plan.__version__", "9.0.0")
+    monkeypatch.setattr("distspin.study.sweep.study.__version__", "9.0.0")
     shutil.copytree(next((ROOT / "tests/data/format-1").rglob("study.json")).parent, "s")
     before = contents()
     assert "holds a sweep of distspin 0.1.0" in cli(*SWEEP).err

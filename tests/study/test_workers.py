@@ -17,7 +17,7 @@ from helpers import COMMAND
 import distspin
 from distspin.radio.utility import UTILITIES
 from distspin.study.campaign import run as campaigns
-from distspin.study.workers import parcel
+from distspin.study.workers import payload as parcel
 from distspin.study.workers.plugins import load_plugin, pack_plugins
 from distspin.study.workers.pool import Pool
 

@@ -9,11 +9,11 @@ import pytest
 
 import distspin
 from distspin.inputs.networks.archive import load_network
-from distspin.results.store import NETWORK
+from distspin.results.saved.folder import NETWORK
 from distspin.trace.critical import critical_path
 from distspin.trace.read import Trace
 from distspin.trace.records import CriticalPath, Event, Step, TraceSummary
-from distspin.views.replay import Replay
+from distspin.views.run.replay import Replay
 
 DEEP = json.loads("[" * 600 + "]" * 600)
 ODD = [None, True, -1, 0.5, 10**400, 1e308, math.inf, math.nan, "", "x", "\ud800", "\x1b[2J", [], [[1]], {"a": 1}, DEEP]

@@ -14,7 +14,7 @@ from test_report import drawing, opened
 import distspin
 from distspin.inputs.networks.archive import load_network
 from distspin.optimize.changes import worst_interferers
-from distspin.views import compare_words
+from distspin.views.compare import text as compare_words
 
 
 @pytest.mark.slow

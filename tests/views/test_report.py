@@ -10,7 +10,7 @@ from helpers import HOSTILE, hostile_scenario
 from playwright.sync_api import expect, sync_playwright
 
 import distspin
-from distspin.views import replay
+from distspin.views.run import replay
 
 
 @pytest.fixture(scope="module")

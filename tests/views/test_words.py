@@ -11,8 +11,10 @@ from helpers import HOSTILE, ROOT, hostile_scenario
 from matplotlib.figure import Figure
 
 import distspin
-from distspin.views import compare_words, run_words, words
-from distspin.views.terminal import print_run
+from distspin.views.common import numbers as words
+from distspin.views.compare import text as compare_words
+from distspin.views.run import text as run_words
+from distspin.views.run.terminal import print_run
 
 SMALL = {"network.link_count": 5, "network.side_m": 40, "data.frames": 100}
 

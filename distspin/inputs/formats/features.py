@@ -5,8 +5,8 @@ from typing import Any
 
 from distspin.inputs.account import counted, some
 from distspin.inputs.scenario.network_keys import SitesNetwork
+from distspin.inputs.sites.by_coordinates import Landmark, read_meeting
 from distspin.inputs.sites.inventory import Inventory
-from distspin.inputs.sites.meeting import Landmark, read_meeting
 from distspin.inputs.sites.settings import bind_site_settings, read_height, read_settings
 from distspin.inputs.tables import columns
 from distspin.inputs.tables.numbers import is_nothing

@@ -9,10 +9,10 @@ import numpy as np
 
 from distspin.errors import InputError
 from distspin.inputs.account import shown
-from distspin.radio.antennas import PATTERNS
-from distspin.radio.cells import Cells
-from distspin.radio.network import Geometry, Network
-from distspin.radio.sites import RADIO_ARRAYS, Propagation, Sites
+from distspin.radio.network.cells import Cells
+from distspin.radio.network.model import Geometry, RadioNetwork
+from distspin.radio.network.sites import RADIO_ARRAYS, Propagation, Sites
+from distspin.radio.propagation.antennas import PATTERNS
 
 FORMAT = 1
 CELLS_FORMAT = 2
@@ -22,7 +22,7 @@ _ARRAYS = ("snr", "pairs", "inr", "faint", "power")
 _MAX_BYTES = 2 << 30
 
 
-def save_network(network: Network, path: Path) -> None:
+def save_network(network: RadioNetwork, path: Path) -> None:
     """Write `network` to `path`."""
     arrays = {name: getattr(network, name) for name in _ARRAYS}
     if network.geometry:
@@ -60,7 +60,7 @@ def _unpacked(kind: Any, stored: Any) -> Any:
     return kind(**values)
 
 
-def load_network(path: Path) -> Network:
+def load_network(path: Path) -> RadioNetwork:
     """Read what `save_network` wrote."""
     try:
         with np.load(path) as stored:
@@ -78,7 +78,7 @@ def load_network(path: Path) -> Network:
                 parts |= {"cells": _unpacked(Cells, stored), "averaged": bool(stored["averaged"])}
             if "sites.ends" in stored:
                 parts |= {"sites": _unpacked(Sites, stored), "propagation": _unpacked(Propagation, stored)}
-            network = Network(ids, **parts, geometry=geometry)
+            network = RadioNetwork(ids, **parts, geometry=geometry)
         check_network(network)
     except InputError:
         raise
@@ -88,7 +88,7 @@ def load_network(path: Path) -> Network:
     return network
 
 
-def check_network(network: Network) -> None:
+def check_network(network: RadioNetwork) -> None:
     """Raise ValueError unless the arrays fit each other and hold possible powers."""
     links, pairs = len(network), network.pairs
     if not links or len(set(network.ids)) < links or not all(isinstance(name, str) for name in network.ids):
@@ -125,7 +125,7 @@ def _check_cells(cells: Cells, links: int) -> None:
         raise ValueError("the turns do not fit the shares")
 
 
-def _check_sites(sites: Sites, network: Network) -> None:
+def _check_sites(sites: Sites, network: RadioNetwork) -> None:
     places, radios = len(sites.site_ids), len(sites.radio_ids)
     fits = (
         sites.link_ids == network.ids

@@ -18,21 +18,21 @@ from distspin.inputs.scenario.network_keys import (
     SitesNetwork,
     TableKeys,
 )
-from distspin.radio.cell_drop import joined_into_cells
-from distspin.radio.network import Network
-from distspin.radio.propagation import MAX_DENSE_LINKS, Layout, paper_drop, refuse_large_dense
-from distspin.radio.site_gains import sites_network
+from distspin.radio.network.model import RadioNetwork
+from distspin.radio.propagation.layout import MAX_DENSE_LINKS, Layout, paper_drop, refuse_large_dense
+from distspin.radio.propagation.random_cells import joined_into_cells
+from distspin.radio.propagation.site_gains import sites_network
 
 SPARSE_ABOVE_LINKS = 500
 MAX_LINKS = 200_000
 
 
-def build_network(scenario: Scenario, notes: list[str] | None = None) -> Network:
+def build_network(scenario: Scenario, notes: list[str] | None = None) -> RadioNetwork:
     """Draw or read the scenario's network. What the user should know about it is added to `notes`."""
     return account_for(scenario, Account([] if notes is None else notes))
 
 
-def account_for(scenario: Scenario, account: Account) -> Network:
+def account_for(scenario: Scenario, account: Account) -> RadioNetwork:
     """`build_network`, with all that was read and assumed entered in `account`."""
     keys = scenario.network
     if isinstance(keys, SavedNetwork):
@@ -63,7 +63,7 @@ def check_size(scenario: Scenario) -> None:
         _sparse_threshold(scenario, scenario.network.storage, scenario.network.link_count)
 
 
-def _drawn(scenario: Scenario, keys: RandomNetwork) -> Network:
+def _drawn(scenario: Scenario, keys: RandomNetwork) -> RadioNetwork:
     threshold_db = _sparse_threshold(scenario, keys.storage, keys.link_count)
     density = keys.links_per_hectare
     layout = paper_drop(
@@ -85,7 +85,7 @@ def _drawn(scenario: Scenario, keys: RandomNetwork) -> Network:
     return joined_into_cells(layout, keys.links_per_cell)
 
 
-def _read(scenario: Scenario, keys: PositionsNetwork | SitesNetwork, account: Account) -> Network:
+def _read(scenario: Scenario, keys: PositionsNetwork | SitesNetwork, account: Account) -> RadioNetwork:
     from distspin.inputs.networks.positions import plain_layout, read_positions
     from distspin.inputs.networks.sites import read_sites
     from distspin.inputs.sites.complete import complete
@@ -114,10 +114,10 @@ def _check_mapping(keys: TableKeys, account: Account) -> None:
             )
 
 
-def _of_layout(layout: Layout, threshold_db: float | None) -> Network:
+def _of_layout(layout: Layout, threshold_db: float | None) -> RadioNetwork:
     if threshold_db is None:
         return layout.dense_network()
-    from distspin.radio.sparse import sparse_network
+    from distspin.radio.propagation.sparse import sparse_network
 
     return sparse_network(layout, threshold_db)
 

@@ -15,8 +15,8 @@ from distspin.inputs.sites.rows import merge, name_links, read_rows, repeats, ta
 from distspin.inputs.tables import columns
 from distspin.inputs.tables.source import Source
 from distspin.radio.arrays import Ints
-from distspin.radio.cells import Cells
-from distspin.radio.network import Network, by_spin, gather_pairs
+from distspin.radio.network.cells import Cells
+from distspin.radio.network.model import RadioNetwork, by_spin, gather_pairs
 
 Links = dict[str, tuple[str, str]]
 """Each link's left and right node."""
@@ -24,7 +24,7 @@ Links = dict[str, tuple[str, str]]
 _MAX_PATHS = 16_000_000
 
 
-def read_measured(keys: MeasuredNetwork, account: Account) -> Network:
+def read_measured(keys: MeasuredNetwork, account: Account) -> RadioNetwork:
     """The network that `keys` describe."""
     source = Source(keys.gains, keys, account)
     powers, nodes = read_powers(source, keys)
@@ -112,7 +112,7 @@ def pair_nodes(powers: Powers) -> Links:
     return links
 
 
-def _network(links: Links, powers: Powers, noise_mw: float) -> Network:
+def _network(links: Links, powers: Powers, noise_mw: float) -> RadioNetwork:
     count, ids = len(links), tuple(links)
     number = {node: place for place, node in enumerate(dict.fromkeys(node for ends in links.values() for node in ends))}
     radios = np.array([[number[node] for node in ends] for ends in links.values()])
@@ -131,7 +131,7 @@ def _network(links: Links, powers: Powers, noise_mw: float) -> Network:
     pairs, places = gather_pairs(count, source[meet], victim[meet])
     by_node = np.zeros((len(pairs), 2, 2, 2))
     by_node[*places, sender[meet], receiver[meet]] = entries[first[second[meet]], 2] / noise_mw
-    return Network(ids, snr, pairs, by_spin(by_node), np.zeros((count, 2)), np.ones((count, 2)), cells=cells)
+    return RadioNetwork(ids, snr, pairs, by_spin(by_node), np.zeros((count, 2)), np.ones((count, 2)), cells=cells)
 
 
 def _ends_at(nodes: Ints, radios: Ints) -> tuple[Ints, Ints]:

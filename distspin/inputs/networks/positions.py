@@ -13,8 +13,8 @@ from distspin.inputs.tables import columns
 from distspin.inputs.tables.source import Source
 from distspin.inputs.tables.table import Table
 from distspin.radio.arrays import Floats
-from distspin.radio.propagation import Layout
-from distspin.radio.sites import Propagation, Sites
+from distspin.radio.network.sites import Propagation, Sites
+from distspin.radio.propagation.layout import Layout
 
 _SETTINGS = [column for column in columns.SETTINGS if column is not columns.SLOT]
 

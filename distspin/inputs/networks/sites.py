@@ -4,8 +4,8 @@ from distspin.errors import InputError
 from distspin.inputs.account import Account
 from distspin.inputs.formats.documents import read_document
 from distspin.inputs.scenario.network_keys import SitesNetwork
+from distspin.inputs.sites.by_coordinates import read_meeting
 from distspin.inputs.sites.inventory import Inventory
-from distspin.inputs.sites.meeting import read_meeting
 from distspin.inputs.sites.named import Tables, read_named, table_of_radios, table_of_sites
 from distspin.inputs.sites.rows import table_of_names, table_of_places
 from distspin.inputs.tables import columns

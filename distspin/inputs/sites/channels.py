@@ -12,8 +12,8 @@ from distspin.inputs.account import Account, counted, some
 from distspin.inputs.scenario.network_keys import ModelledKeys
 from distspin.inputs.sites.inventory import Inventory
 from distspin.radio.arrays import Ints
-from distspin.radio.cells import Cells
-from distspin.radio.propagation import MAX_DENSE_LINKS
+from distspin.radio.network.cells import Cells
+from distspin.radio.propagation.layout import MAX_DENSE_LINKS
 
 _WIDE_ABOVE_MHZ = 57_000
 _NARROW_MHZ, _WIDE_MHZ = 20.0, 2160.0

@@ -12,7 +12,7 @@ from distspin.inputs.scenario.network_keys import PositionsNetwork, SitesNetwork
 from distspin.inputs.sites.channels import Sharing, channel_names
 from distspin.inputs.sites.inventory import Inventory, Radio
 from distspin.radio.arrays import Floats
-from distspin.radio.sites import Propagation, Sites
+from distspin.radio.network.sites import Propagation, Sites
 
 GAINS_DBI = {"omni": 0.0, "sector": 16.0, "dish": 23.0, "steered": 30.0}
 DEFAULTS = {

@@ -9,8 +9,8 @@ from distspin.optimize.search import anneal, local_search
 from distspin.protocol.base import Link
 from distspin.protocol.central import messages, stepped
 from distspin.protocol.wire.levels import FINEST_STEP_DB, Levels
-from distspin.radio.assemble import network_of
 from distspin.radio.measurement import Measurement
+from distspin.radio.network.from_measurements import network_of
 from distspin.radio.utility import Utility
 
 Reading = messages.Reading | stepped.Reading

@@ -15,8 +15,8 @@ from distspin.optimize.dp import solve_tree
 from distspin.optimize.search import utility_weights
 from distspin.protocol.stack.continuous import Continuous
 from distspin.radio.forest import maximum_forest
-from distspin.radio.frames import RANDOM
-from distspin.results.run import against_centralized
+from distspin.radio.rates.frames import RANDOM
+from distspin.results.run.simulate import against_centralized
 from distspin.sim.deployment import Deployment, Outcome
 from distspin.study.campaign.local import check_local
 from distspin.study.campaign.schedules import fault_schedule

@@ -14,13 +14,13 @@ from distspin.optimize.search import anneal, local_search
 from distspin.optimize.tree import Rooted
 from distspin.protocol.registry import is_plugin
 from distspin.radio.arrays import Ints
-from distspin.radio.frames import RANDOM
-from distspin.radio.network import Network
+from distspin.radio.network.model import RadioNetwork
+from distspin.radio.rates.frames import RANDOM
 from distspin.radio.streams import stream
-from distspin.results.baseline import PRACTICES, Practice, has_baseline
-from distspin.results.course import Course
+from distspin.results.evaluation.baseline import PRACTICES, Practice, has_baseline
 from distspin.results.notes import caveats
-from distspin.results.run import filled_spins
+from distspin.results.payoff.spin_history import Course
+from distspin.results.run.simulate import filled_spins
 from distspin.sim.deployment import Deployment, Outcome, Progress
 from distspin.sim.records import Convergence
 from distspin.study.compare.comparison import Details, Reference
@@ -60,7 +60,7 @@ def is_protocol(method: str) -> bool:
 class Bench:
     """`network` is as it stands after the scenario's last event. `notes` grows with each answer."""
 
-    def __init__(self, scenario: Scenario, network: Network, progress: Progress) -> None:
+    def __init__(self, scenario: Scenario, network: RadioNetwork, progress: Progress) -> None:
         self._scenario, self._start, self._progress = scenario, network, progress
         self.network, self._graph = Deployment(_with_protocol(scenario, "central"), network).final_graph()
         self._utility = utility_of(scenario)

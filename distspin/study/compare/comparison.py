@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal, TypedDict
 
-from distspin.radio.rates import Histogram, RateSummary
-from distspin.results.display import Displayed
+from distspin.display import Displayed
+from distspin.radio.rates.statistics import Histogram, RateSummary
 from distspin.results.records import AgainstBaseline, Baseline, Payoff
 from distspin.sim.records import Signalling
 

@@ -5,15 +5,22 @@ from collections.abc import Mapping, Sequence
 from distspin.errors import InputError, suggestion
 from distspin.inputs.scenario.keys import Scenario
 from distspin.protocol.registry import PROTOCOLS, is_plugin
-from distspin.radio.frames import RANDOM
-from distspin.radio.network import Network
-from distspin.results.baseline import Judged, against, baseline_fields, check_practice, has_baseline, practices_of
-from distspin.results.course import network_changes
-from distspin.results.measure import measure_rates, rate_model
+from distspin.radio.network.model import RadioNetwork
+from distspin.radio.rates.frames import RANDOM
+from distspin.results.evaluation.baseline import (
+    Judged,
+    against,
+    baseline_fields,
+    check_practice,
+    has_baseline,
+    practices_of,
+)
+from distspin.results.evaluation.rates import measure_rates, rate_model
 from distspin.results.notes import event_notes, network_notes, window_notes
-from distspin.results.payoff import Paid, payoffs
-from distspin.results.run import no_progress
-from distspin.results.unused import keys_read_by, unused_in_all
+from distspin.results.payoff.spin_history import network_changes
+from distspin.results.payoff.window import Paid, payoffs
+from distspin.results.run.simulate import no_progress
+from distspin.results.unused_keys import keys_read_by, unused_in_all
 from distspin.sim.deployment import Progress
 from distspin.study.compare.bench import CENTRALIZED, VARIANTS, Answer, Bench, best_found, is_protocol
 from distspin.study.compare.comparison import Comparison as Comparison
@@ -38,7 +45,7 @@ def check_methods(methods: Sequence[str], origin: str) -> None:
             raise InputError(f"{origin}: {method!r} is not a method. {suggestion(method, known_methods())}")
 
 
-def default_methods(scenario: Scenario, network: Network) -> list[str]:
+def default_methods(scenario: Scenario, network: RadioNetwork) -> list[str]:
     """What comes back in seconds."""
     keys, cells = scenario.protocol, len(network.cells)
     others = ["lean", "refined"] if cells <= DEFAULT_PROTOCOL_LINKS else []
@@ -63,7 +70,7 @@ def unused_by(methods: Sequence[str], scenarios: Sequence[Scenario]) -> list[str
 
 def compare_methods(
     scenario: Scenario,
-    network: Network,
+    network: RadioNetwork,
     methods: Sequence[str],
     *,
     notes: Sequence[str] = (),

@@ -9,8 +9,8 @@ import numpy as np
 from distspin.errors import InputError
 from distspin.inputs.networks.build import build_network
 from distspin.inputs.scenario.keys import Scenario
-from distspin.radio.network import Network
-from distspin.radio.rates import Histogram
+from distspin.radio.network.model import RadioNetwork
+from distspin.radio.rates.statistics import Histogram
 from distspin.study.compare.comparison import Method
 from distspin.study.compare.methods import compare_methods, unused_by
 
@@ -35,7 +35,7 @@ class Drop:
     point: int
     index: int
     scenario: Scenario
-    network: Network | None
+    network: RadioNetwork | None
     methods: list[str]
     optimal_max_links: int
     gain_share: bool = True

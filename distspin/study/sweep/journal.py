@@ -12,10 +12,10 @@ from typing import Any, BinaryIO
 from distspin.errors import InputError
 from distspin.files import check_unlocked, explained, new_file, replace_files, undo_unfinished
 from distspin.inputs.scenario.network_keys import FILE_KEYS
-from distspin.results.store import read_versioned
+from distspin.results.saved.folder import read_versioned
 from distspin.study.sweep.drop import Record
-from distspin.study.sweep.plan import FORMAT
 from distspin.study.sweep.products import DIGESTS, product_names
+from distspin.study.sweep.study import FORMAT
 
 MANIFEST, JOURNAL, REPLACEMENT = "study.json", "journal.jsonl", "replacement"
 

@@ -12,7 +12,7 @@ from typing import Any
 
 from distspin.errors import InputError
 from distspin.files import replace_files, staged
-from distspin.results.store import PLOT_FORMATS, PLOTS, REPORT
+from distspin.results.saved.folder import PLOT_FORMATS, PLOTS, REPORT
 from distspin.study.sweep.metrics import LABELS
 
 ROWS, SUMMARY, DIGESTS = "drops.csv", "summary.csv", "digests.json"

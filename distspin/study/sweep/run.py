@@ -12,11 +12,11 @@ from distspin.inputs.networks.build import build_network
 from distspin.sim.deployment import Progress
 from distspin.study.sweep.drop import Drop, run_drop
 from distspin.study.sweep.journal import Journal, open_journal
+from distspin.study.sweep.memory import Size, fitting_pool
 from distspin.study.sweep.metrics import COLUMNS
-from distspin.study.sweep.plan import Plan
 from distspin.study.sweep.products import ROWS, SUMMARY, new_products, retire_products
-from distspin.study.sweep.room import Size, fitting_pool
 from distspin.study.sweep.sources import Sources
+from distspin.study.sweep.study import Study
 from distspin.study.sweep.tables import Sweep, tabulate
 from distspin.study.workers.plugins import plugin_digests
 from distspin.study.workers.pool import Pool
@@ -25,7 +25,7 @@ _DIED = "The worker died while running this drop; it may have run out of memory.
 
 
 def run_sweep(
-    plan: Plan,
+    plan: Study,
     folder: Path,
     *,
     pool: Pool,
@@ -57,13 +57,13 @@ def run_sweep(
     return sweep
 
 
-def _plugin_names(plan: Plan) -> set[str]:
+def _plugin_names(plan: Study) -> set[str]:
     protocols = [point.scenario.protocol for point in plan.points]
     return {*plan.keys.methods, *(name for keys in protocols for name in (keys.name, keys.utility))}
 
 
 def _run_missing(
-    plan: Plan, sources: Sources, manifest: dict[str, Any], journal: Journal, pool: Pool, progress: Progress
+    plan: Study, sources: Sources, manifest: dict[str, Any], journal: Journal, pool: Pool, progress: Progress
 ) -> None:
     finished = {key for key, record in journal.records.items() if "error" not in record}
     total = sum(point.drops for point in plan.points)
@@ -81,7 +81,7 @@ def _run_missing(
             progress("Drops", done, total)
 
 
-def _drops(plan: Plan, sources: Sources, finished: set[tuple[int, int]]) -> Iterator[Drop]:
+def _drops(plan: Study, sources: Sources, finished: set[tuple[int, int]]) -> Iterator[Drop]:
     """Drop by drop across the points, so that an unfinished study covers them all."""
     for index in range(max(point.drops for point in plan.points)):
         for number, point in enumerate(plan.points):

@@ -7,18 +7,18 @@ from distspin.errors import InputError
 from distspin.inputs.networks.build import build_network
 from distspin.inputs.scenario.keys import Scenario
 from distspin.inputs.scenario.network_keys import FILE_KEYS
-from distspin.radio.network import Network
-from distspin.study.sweep.plan import Plan
+from distspin.radio.network.model import RadioNetwork
+from distspin.study.sweep.study import Study
 
 
 class Sources:
     """Reads a drop's network: once for all drops, unless it depends on the seed."""
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Study) -> None:
         self._digests = {file: _digest(file) for file in {f for point in plan.points for f in _files(point.scenario)}}
-        self._read: dict[str, Network] = {}
+        self._read: dict[str, RadioNetwork] = {}
 
-    def network_of(self, scenario: Scenario) -> Network | None:
+    def network_of(self, scenario: Scenario) -> RadioNetwork | None:
         """None if a worker can draw it."""
         keys = scenario.network
         if keys.kind == "random":
@@ -29,7 +29,7 @@ class Sources:
             self._read[repr(keys)] = self._build(scenario)
         return self._read[repr(keys)]
 
-    def _build(self, scenario: Scenario) -> Network:
+    def _build(self, scenario: Scenario) -> RadioNetwork:
         try:
             return build_network(scenario)
         finally:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from distspin.radio.arrays import Floats
-from distspin.radio.rates import bin_edges, fifth_percentiles
+from distspin.radio.rates.statistics import bin_edges, fifth_percentiles
 from distspin.radio.streams import stream
 from distspin.study.sweep.drop import COARSE, Record
 from distspin.study.sweep.metrics import BASELINES, MEANS, PROPORTIONS, RANGES

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, cast
 
-from distspin.results.display import Displayed
+from distspin.display import Displayed
 from distspin.study.sweep.journal import Records, read_journal, read_manifest
 from distspin.study.sweep.rows import DropRow, SummaryRow
 from distspin.study.sweep.statistics import estimates

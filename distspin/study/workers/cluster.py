@@ -11,7 +11,7 @@ from typing import Any
 
 from distspin.errors import InputError
 from distspin.study.workers.connection import NoAnswer, connected, other_dask, within
-from distspin.study.workers.parcel import AHEAD, Job, answer_in, other_release
+from distspin.study.workers.payload import AHEAD, Job, answer_in, other_release
 from distspin.study.workers.plugins import PYTHON
 from distspin.version import __version__
 

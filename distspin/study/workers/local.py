@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from itertools import islice
 from typing import Any
 
-from distspin.study.workers.parcel import AHEAD, Job, answer_in
+from distspin.study.workers.payload import AHEAD, Job, answer_in
 
 
 def run_locally(job: Job, tasks: Iterator[Any], processes: int) -> Generator[tuple[Any, Any], None, None]:

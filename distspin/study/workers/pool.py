@@ -7,7 +7,7 @@ from typing import TypeVar
 from distspin.errors import InputError
 from distspin.study.workers.cluster import run_on_cluster
 from distspin.study.workers.local import run_locally
-from distspin.study.workers.parcel import Job
+from distspin.study.workers.payload import Job
 from distspin.study.workers.plugins import pack_plugins
 
 Task = TypeVar("Task")

@@ -1,0 +1,1 @@
+"""From gains and spins to data rates under fading."""

@@ -1,0 +1,1 @@
+"""One simulated deployment, and its result."""

@@ -1,0 +1,141 @@
+"""A run's folder: writing it whole or not at all, and reading it back."""
+
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from distspin.errors import InputError
+from distspin.files import check_unlocked, replace_files, staged, undo_unfinished
+from distspin.inputs.networks.archive import load_network
+from distspin.inputs.scenario.keys import Scenario
+from distspin.inputs.scenario.network_keys import FILE_KEYS, SavedNetwork
+from distspin.radio.network.model import RadioNetwork
+from distspin.results.plan.geojson import plan_geojson
+from distspin.results.run.result import FORMAT, OPTIONAL, Result
+from distspin.results.saved.tables import INDEX, TABLES, load_tables, read_index, save_tables
+from distspin.trace.read import FILE_NAMES
+
+RESULT, SCENARIO, NETWORK, FINAL_NETWORK = "result.json", "scenario.toml", "network.npz", "final-network.npz"
+GEOJSON = "plan.geojson"
+PLAN_FILES = ("plan.csv", "changes.csv", GEOJSON)
+REPORT, PLOTS = "report.html", "plots"
+RUN_PLOTS = ("map", "rate-over-time", "rate-cdf", "signalling")
+PLOT_FORMATS = ("png", "svg", "pdf")
+
+_OF_AN_OLDER_RUN = (
+    RESULT,
+    SCENARIO,
+    NETWORK,
+    FINAL_NETWORK,
+    REPORT,
+    INDEX,
+    *(f"{name}.csv" for name in TABLES),
+    *PLAN_FILES,
+    *FILE_NAMES,
+    *(f"{PLOTS}/{name}.{ending}" for name in (*RUN_PLOTS, "plan") for ending in PLOT_FORMATS),
+)
+
+
+@contextmanager
+def new_run_folder(target: Path, *, overwrite: bool) -> Iterator[Path]:
+    """Yield a folder to fill, whose files reach `target` only if the block succeeds.
+
+    Overwriting replaces an earlier run's files and removes the views made from them. Other files stay.
+    """
+    undo_unfinished(target)
+    _check_free(target, overwrite)
+    check_unlocked(target, _older_files(target))
+    with staged(target) as draft:
+        draft.mkdir()
+        yield draft
+        _check_free(target, overwrite)
+        if not target.exists():
+            os.rename(draft, target.resolve())
+            return
+        replace_files(target, draft, _older_files(target), mark=RESULT)
+
+
+def _older_files(target: Path) -> list[str]:
+    names = list(_OF_AN_OLDER_RUN)
+    with suppress(InputError):
+        names += (f"{name}.csv" for name in read_index(target))
+    return names
+
+
+def _check_free(target: Path, overwrite: bool) -> None:
+    if not os.path.exists(target):
+        return
+    if not target.is_dir():
+        raise InputError(f"{target} is a file. Name a new folder for --out.")
+    if not any(target.iterdir()):
+        return
+    if not ((target / RESULT).is_file() and (target / NETWORK).is_file()):
+        raise InputError(f"{target} holds files that are not a run. Name a new or empty folder for --out.")
+    if not overwrite:
+        raise InputError(f"{target} holds a run already. Choose another folder, or pass --overwrite.")
+
+
+def save_result(folder: Path, result: Result) -> None:
+    """Write the result and its tables."""
+    (folder / RESULT).write_text(result.to_json(), encoding="utf-8", newline="\n")
+    save_tables(folder, result.tables)
+
+
+def save_geojson(folder: Path, result: Result, final: RadioNetwork) -> None:
+    """Write the plan for a map, if the network has sites."""
+    if final.sites:
+        (folder / GEOJSON).write_text(plan_geojson(result, final.sites), encoding="utf-8", newline="\n")
+
+
+def save_scenario(folder: Path, scenario: Scenario, notes: list[str]) -> None:
+    """Write the scenario in full. Unless its network is drawn from the seed, it points to the saved one."""
+    keys = scenario.model_dump(exclude_none=True)
+    if scenario.network.kind != "random":
+        source = {key: Path(value).name if key in FILE_KEYS else value for key, value in keys["network"].items()}
+        source = scenario.network.source if isinstance(scenario.network, SavedNetwork) else source
+        keys["network"] = {"kind": "saved", "file": NETWORK, "notes": notes, "source": source}
+    if not keys["events"]:
+        del keys["events"]  # so that [[events]] can be appended
+    (folder / SCENARIO).write_text(tomli_w.dumps(keys), encoding="utf-8", newline="\n")
+
+
+def read_versioned(path: Path, newest: int) -> dict[str, Any]:
+    """A stored JSON object of a format that this release reads."""
+    try:
+        stored = json.loads(path.read_bytes())
+        version = stored["format"]
+    except OSError as error:
+        raise InputError(f"{path}: cannot read it ({error.strerror}). Name a folder that --out wrote.") from error
+    except (ValueError, KeyError, TypeError, RecursionError) as error:
+        line = f", line {error.lineno}" if isinstance(error, json.JSONDecodeError) else ""
+        raise InputError(f"{path}{line}: this is damaged. Restore it, or repeat the run.") from error
+    if version not in range(1, newest + 1):
+        raise InputError(f"{path}: has format {version!r:.20}, which this release does not read. Upgrade distspin.")
+    return dict(stored)
+
+
+def load_result(folder: Path) -> Result:
+    """The result that a run saved in `folder`."""
+    stored = read_versioned(folder / RESULT, FORMAT)
+    names = [item.name for item in fields(Result) if item.name != "tables"]
+    if missing := [name for name in names if name not in stored and name not in OPTIONAL]:
+        raise InputError(f"{folder / RESULT}: {missing[0]} is missing. Restore the file, or repeat the run.")
+    tables = load_tables(folder)
+    tables["rates"]["link"] = list(stored["spins"])
+    return Result(**{name: stored[name] for name in names if name in stored}, tables=tables)
+
+
+def load_final_network(folder: Path, result: Result) -> RadioNetwork:
+    """The network of the links alive at the end of the run in `folder`."""
+    network = load_network(folder / (FINAL_NETWORK if (folder / FINAL_NETWORK).exists() else NETWORK))
+    final = network.subset(np.array([name in result.spins for name in network.ids]))
+    if list(final.ids) != list(result.spins):
+        raise InputError(f"{folder}: the network and the result are of different runs. Repeat the run.")
+    return final

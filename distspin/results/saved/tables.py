@@ -1,0 +1,95 @@
+"""A run's tables as CSV files, which come back with the types that they had."""
+
+import csv
+import json
+import re
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from distspin.errors import InputError
+from distspin.files import csv_text, write_csv
+from distspin.results.run.result import Columns
+
+TABLES = ("rates", "rate-cdf", "timeline")
+"""Those of every run."""
+INDEX = "tables.json"
+"""Names any further tables, and their columns that are not numbers: CSV cannot tell the site 007 from 7."""
+
+_NAME = re.compile(r"\w[\w .-]*")
+
+Kinds = dict[str, str]
+"""`text` or `boolean` by column."""
+
+
+def _number(cell: str) -> float:
+    return int(cell) if cell.removeprefix("-").isdigit() else float(cell)
+
+
+_READERS: dict[str, Callable[[str], Any]] = {
+    "number": _number,
+    "text": csv_text,
+    "boolean": lambda cell: bool(("false", "true").index(cell.lower())),
+}
+
+
+def save_tables(folder: Path, tables: Mapping[str, Columns]) -> None:
+    """Write each table as NAME.csv."""
+    index = {}
+    for name, columns in tables.items():
+        with (folder / f"{name}.csv").open("w", encoding="utf-8", newline="") as stream:
+            write_csv(stream, list(columns), zip(*columns.values(), strict=True))
+        kinds = {title: kind for title, cells in columns.items() if (kind := _kind(cells)) != "number"}
+        if name not in TABLES or kinds.keys() - {"link"}:
+            index[name] = kinds
+    if index:
+        (folder / INDEX).write_text(json.dumps(index, indent=1) + "\n", encoding="utf-8", newline="\n")
+
+
+def _kind(cells: list[Any]) -> str:
+    if any(isinstance(cell, str) for cell in cells):
+        return "text"
+    return "boolean" if any(isinstance(cell, bool | np.bool_) for cell in cells) else "number"
+
+
+def read_index(folder: Path) -> dict[str, Kinds]:
+    """The tables that `INDEX` names."""
+    try:
+        index: dict[str, Kinds] = json.loads((folder / INDEX).read_bytes())
+        if all(_NAME.fullmatch(name) and {*kinds.values()} <= _READERS.keys() for name, kinds in index.items()):
+            return index
+    except FileNotFoundError:
+        return {}
+    except (OSError, ValueError, TypeError, AttributeError, RecursionError):
+        pass
+    raise InputError(f"{folder / INDEX}: this is damaged. Restore it, or repeat the run.")
+
+
+def load_tables(folder: Path) -> dict[str, Columns]:
+    """The tables of every run, and those further ones that are still there."""
+    index: dict[str, Kinds] = {name: {} for name in TABLES}
+    return {
+        name: _read_table(folder / f"{name}.csv", {"link": "text"} | kinds, blanks=name not in TABLES)
+        for name, kinds in (index | read_index(folder)).items()
+        if name in TABLES or (folder / f"{name}.csv").exists()
+    }
+
+
+def _read_table(path: Path, kinds: Kinds, *, blanks: bool) -> Columns:
+    line = 0
+    try:
+        with path.open(encoding="utf-8-sig", newline="") as stream:
+            rows = csv.reader(stream)
+            columns: Columns = {csv_text(name): [] for name in next(rows)}
+            for row in rows:
+                line = rows.line_num
+                for (name, column), cell in zip(columns.items(), row, strict=True):
+                    blank = not cell and (blanks or name in kinds)
+                    column.append(None if blank else _READERS[kinds.get(name, "number")](cell))
+    except OSError as error:
+        raise InputError(f"{path}: cannot read it ({error.strerror}). Restore it, or repeat the run.") from error
+    except (ValueError, StopIteration, csv.Error) as error:
+        raise InputError(f"{path}, line {line or 1}: this is damaged. Restore it, or repeat the run.") from error
+    return columns

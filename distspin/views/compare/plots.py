@@ -1,0 +1,79 @@
+"""The plots of a comparison."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter, PercentFormatter
+
+from distspin.radio.rates.statistics import Histogram
+from distspin.study.compare.comparison import Comparison
+from distspin.views.common.figures import BLUE, GREY, ORANGE, SERIES_COLOURS, literal
+
+_SIZE = 4.6, 3.1
+_SHARES = np.linspace(0.002, 0.998, 250)
+
+
+def comparison_figures(comparison: Comparison) -> dict[str, Figure]:
+    """Those that the comparison has the numbers for, by name."""
+    when = "settled on the final network" if comparison.network_changes else "once settled"
+    methods = list(comparison.histograms)
+    figures = {"rate-cdf": _rate_cdf(comparison.histograms, methods, when)}
+    if comparison.window_histograms:
+        figures["window-rate-cdf"] = _rate_cdf(comparison.window_histograms, methods, "over the window")
+    if any(row["gain_share"] is not None for row in comparison.methods.values()):
+        figures["gain-share"] = _gain_share(comparison, when)
+    if any("signalling" in row for row in comparison.methods.values()):
+        figures["signalling"] = _signalling(comparison)
+    return figures
+
+
+def _rate_cdf(histograms: Mapping[str, Histogram], methods: Sequence[str], when: str) -> Figure:
+    """A method's style goes by its place among all `methods`, so that it is the same in every plot."""
+    figure = Figure(figsize=(_SIZE[0] + 1.2, _SIZE[1]))
+    axes = figure.subplots()
+    for method, histogram in histograms.items():
+        place = methods.index(method)
+        colour = GREY if method == "random" else SERIES_COLOURS[(place - 1) % len(SERIES_COLOURS)]
+        dashes = ("--", "-", "-.", ":")[place % 4]  # methods with the same spins share a curve
+        axes.plot(histogram.quantiles(_SHARES), _SHARES, color=colour, linestyle=dashes, label=literal(method))
+    if axes.dataLim.x1 > 0:
+        axes.set_xscale("log")
+    axes.set(xlabel=f"Two-way sum-rate, {when} (Mbit/s)", ylabel="Share of links and frames below it", ylim=(0, 1))
+    figure.legend(loc="outside right upper")
+    return figure
+
+
+def _gain_share(comparison: Comparison, when: str) -> Figure:
+    shares = {literal(name): row["gain_share"] or 0 for name, row in comparison.methods.items()}
+    figure = Figure(figsize=_SIZE)
+    axes, reference = figure.subplots(), comparison.reference
+    axes.bar_label(axes.barh(list(shares), list(shares.values()), color=BLUE), fmt="{:.1%}", padding=2, fontsize=7)
+    whose = "the optimum" if reference["kind"] == "optimum" else f"the best found ({literal(reference['method'])})"
+    axes.set_xlabel(f"Share of the gain of {whose},\n{when}")
+    axes.xaxis.set_major_formatter(PercentFormatter(1))
+    axes.use_sticky_edges = min(shares.values()) >= 0
+    axes.margins(x=0.17)
+    axes.grid(axis="y", visible=False)
+    axes.invert_yaxis()
+    return figure
+
+
+def _signalling(comparison: Comparison) -> Figure:
+    protocols = {literal(name): row["signalling"] for name, row in comparison.methods.items() if "signalling" in row}
+    sent = [own["bytes"] for own in protocols.values()]
+    delivered = [own.get("delivered_bytes", own["bytes"]) for own in protocols.values()]
+    series = [("sent", sent, BLUE), *[("delivered", delivered, ORANGE)] * (delivered != sent)]
+    figure = Figure(figsize=_SIZE)
+    axes, places, height = figure.subplots(), np.arange(len(protocols)), 0.8 / len(series)
+    for step, (label, sizes, colour) in enumerate(series):
+        bars = axes.barh(places + height * (step + 0.5) - 0.4, sizes, height, color=colour, label=label)
+        axes.bar_label(bars, fmt="{:,.0f}", padding=2, fontsize=7)
+    axes.set_yticks(places, list(protocols))
+    axes.set_xlabel("Signalling (bytes)")
+    axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+    axes.margins(x=0.2)
+    axes.grid(axis="y", visible=False)
+    axes.invert_yaxis()
+    figure.legend(loc="outside upper center", ncols=2)
+    return figure
