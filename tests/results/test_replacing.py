@@ -115,7 +115,7 @@ def test_a_pipe_that_closes_as_on_windows_ends_quietly(cli, monkeypatch, argumen
             raise OSError(errno.EINVAL, "Invalid argument")
         return write(text)
 
-    for module in ("cli.common", "views.console"):
+    for module in ("cli.common", "views.common.console"):
         monkeypatch.setattr(f"distspin.{module}.discard_stdout", lambda: discarded.append(True))
     monkeypatch.setattr(sys.stdout, "write", closed)
     ended = cli(*arguments)
