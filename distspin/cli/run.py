@@ -62,9 +62,9 @@ def run(
 
             warn("\n  ".join([verdict(result), *waits(result)]))
     else:
-        from distspin.views.run.terminal import print_run
+        from distspin.views.viewer import print_summary
 
-        print_run(result)
+        print_summary(result)
         if out:
             print(f"\nSaved in {out}. Look inside with `distspin trace` and `distspin report`.")
             if result.plan:
@@ -102,9 +102,9 @@ def compare(
     if as_json:
         print_json(comparison.to_dict())
     else:
-        from distspin.views.compare.terminal import print_comparison
+        from distspin.views.viewer import print_summary
 
-        print_comparison(comparison)
+        print_summary(comparison)
     if unsettled := [name for name, row in comparison.methods.items() if row.get("converged") is False]:
         warn(f"No convergence by the time limit: {', '.join(unsettled)}. `distspin run` says who was waiting.")
         raise typer.Exit(NOT_CONVERGED)

@@ -32,7 +32,7 @@ def sweep(
     plugins: PluginOption = None,
 ) -> None:
     """Run many drops over a parameter grid."""
-    from distspin.views.compare.terminal import print_sweep
+    from distspin.views.viewer import print_summary
 
     load_plugins(plugins)
     try:
@@ -61,7 +61,7 @@ def sweep(
         warn(problem)
     if unsettled := sum(row.get("converged") is False for row in done.rows):
         warn(f"{unsettled:,} runs did not converge. They count in rates and signalling, and not in convergence times.")
-    print_sweep(done)
+    print_summary(done)
     print(f"Wrote drops.csv, summary.csv, plots and report.html in {out}")
 
 
