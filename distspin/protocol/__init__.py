@@ -1,1 +1,1 @@
-"""What runs on a link: messages and state machines, free of I/O."""
+"""The software that runs on each link: messages and state machines. It does no input or output of its own."""

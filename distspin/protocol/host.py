@@ -1,4 +1,8 @@
-"""All that an agent has of the world: its settings, and a host that owns time, transport and the radio."""
+"""All that an agent has of the world: its settings, and a host that owns time, transport and the radio.
+
+An *agent* is the control software of one link. Its messages travel either on a *backhaul*, which is a separate
+network, or *over the air*, in short *mini-slots* at the start of each frame.
+"""
 
 import typing
 from collections.abc import Callable, Collection, Mapping
@@ -23,19 +27,22 @@ class Host(typing.Protocol):
         """Hand a packet to the control channel."""
 
     def broadcast(self, packet: Packet, peers: Collection[int]) -> None:
-        """One transmission: on a backhaul to `peers`, over the air to whoever decodes it."""
+        """Send a packet in one transmission: on a backhaul to `peers`, and over the air to whoever decodes it."""
 
     def after(self, delay_ms: float, action: Callable[[], None]) -> None:
-        """Set a timer."""
+        """Call `action` after `delay_ms`."""
 
     def remind(self, delay_ms: float, action: Callable[[], None]) -> None:
-        """Set the timer of a periodic re-optimization. A simulation lets these run out once its window is measured."""
+        """Set the timer of a periodic re-optimization.
+
+        So that it can end, a simulation ignores this once the link has measured after the scenario's last event.
+        """
 
     def random(self) -> float:
-        """Uniform in [0, 1)."""
+        """Return a random number that is uniform in [0, 1)."""
 
     def measure(self) -> Measurement:
-        """What the link's own nodes receive now. The same object for as long as nothing changes."""
+        """Return what the link's own nodes receive now. It is the same object for as long as nothing changes."""
 
     def set_spin(self, spin: int, why: Mapping[str, Any]) -> None:
         """Use `spin` from the next frame on."""
@@ -44,7 +51,7 @@ class Host(typing.Protocol):
         """Log a change of state."""
 
     def note_held(self, event: str, sender: int, message: Message, reason: str) -> None:
-        """Log that a message was deferred or discarded."""
+        """Log that a message was not handled at once. `event` is "defer" or "discard"."""
 
 
 @dataclass(frozen=True)
@@ -58,7 +65,7 @@ class Tuning:
     inr_step_db: float = 0.0
     """The measured INRs are whole multiples of this, if it is not 0."""
     seed: int = 0
-    """For an optimizer that a link runs."""
+    """The seed of any optimizer that a link runs."""
 
 
 @dataclass(frozen=True)
@@ -69,6 +76,7 @@ class Air:
     """The mean time from one mini-slot to the next."""
     slot_bytes: int
     backoff_slots: float | None
+    """A fixed mean back-off in mini-slots. With None, the back-off follows the load."""
     neighbor_level: float
     """The neighbour threshold as a linear INR."""
 
@@ -78,25 +86,31 @@ class Timing:
     """The settings of the layers beneath the protocol. An operator would choose them for the channel."""
 
     reliable: bool = False
+    """Whether packets are acknowledged, and repeated if they are lost."""
     retransmit_ms: float | None = None
-    """Over the air, None lets each link derive it from its back-off."""
+    """The shortest timeout of a packet. Over the air, None lets each link derive it from its back-off."""
     hop_ms: float | None = None
-    """About how long one message takes; over the air, None likewise."""
+    """About how long one message takes. Over the air, None lets each link derive it from its back-off."""
     packet_ms: float = 0.0
+    """How long a link's processor is busy with one packet."""
     byte_ms: float = 0.0
-    """How long a link is busy with one packet and with one byte."""
+    """How long a link's backhaul line is busy with one byte."""
     patience: int = 3
-    """Unanswered transmissions before a peer is suspected."""
+    """After this many unanswered transmissions in a row, a peer is suspected to have failed."""
     supervised: bool = False
     """Whether links watch for failures."""
     heartbeat_ms: float | None = None
+    """The time between two heartbeats, and between two checks of the measurement."""
     period_ms: float | None = None
+    """The period of re-optimization, if there is one."""
     change_db: float | None = None
+    """If set, a link optimizes again when an SNR or its interference has moved by this much."""
     resolution_db: float = 0.0
     """By how much interferers that come or go must move a receiver's noise plus interference to be noticed."""
     floor: float = 0.0
-    """The linear INR under which interferers are not told apart. With none, a link is heard while it is up."""
+    """The linear INR under which interferers are not told apart. With 0, every link that is up is heard."""
     air: Air | None = None
+    """The settings of control over the air, or None on a backhaul."""
 
     @property
     def single_epoch(self) -> bool:

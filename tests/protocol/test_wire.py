@@ -1,3 +1,5 @@
+"""Tests that the wire format is as documented, and that every counted byte is a byte of the encoding."""
+
 import re
 import struct
 from contextlib import suppress
@@ -28,8 +30,8 @@ def test_bytes_are_as_documented():
 
 
 def test_a_bundle_is_as_documented_and_holds_a_message_for_several_links_once():
-    news, outbox = m.Connect(4), Outbox(64)
-    packets = [Packet(1, 2, news, 0, 12, 5), Packet(1, 200, news, 0, 12, 0)]
+    connect, outbox = m.Connect(4), Outbox(64)
+    packets = [Packet(1, 2, connect, 0, 12, 5), Packet(1, 200, connect, 0, 12, 0)]
     packets.append(Packet(1, BROADCAST, m.Done(), 3, 9, patient=True))
     for packet in packets:
         outbox.add(Waiting(packet, lambda _: True, None))
@@ -51,9 +53,12 @@ def test_the_docs_list_every_message_with_its_code_and_size():
 
 def test_every_counted_byte_is_a_byte_of_the_encoding(monkeypatch):
     packets, send = [], Ledger.send
-    monkeypatch.setattr(
-        Ledger, "send", lambda ledger, packet, copies=1: packets.append(packet) or send(ledger, packet, copies)
-    )
+
+    def record_and_send(ledger, packet, copies=1):
+        packets.append(packet)
+        return send(ledger, packet, copies)
+
+    monkeypatch.setattr(Ledger, "send", record_and_send)
     events = [{"at_ms": 5, "leave": "1"}, {"at_ms": 90, "crash": "2"}]
     counted = sum(
         deploy(links, 3, **keys).run().signalling["bytes"]

@@ -1,1 +1,1 @@
-"""The layers beneath a protocol, and the agent that wires them."""
+"""The layers beneath every protocol, which carry its messages and notice failures and changes. Start at `agent`."""

@@ -1,7 +1,11 @@
-"""When to send over the air: slotted ALOHA whose back-off follows the share of mini-slots that a link senses busy.
+"""Medium access over the air: when a link may send a control packet.
+
+The scheme is slotted ALOHA. Before each transmission, a link skips a random number of mini-slots, which is its
+*back-off*. The mean back-off grows with the share of mini-slots that the link senses busy, up to a longest value
+that is called its *window*.
 
 The back-off is a function of that share, and has no memory of its own. A rule that steered the share to a target
-would starve the links in the middle, which always sense more than those at the rim.
+would starve the links in the middle of the network, which always sense more than those at its edge.
 """
 
 import math
@@ -11,43 +15,57 @@ from distspin.protocol.host import Air
 from distspin.radio.measurement import Measurement
 
 _CONTENDING_INR = 0.25
-_LEAST_CROWD = 4
-_QUIET_SLOTS = 2.0
-_FULL_SHARE, _STEEPNESS = 0.8, 2
-"""From this busy share on, a link takes it that all whom it hears are contending."""
+"""A link that is heard above this linear INR (−6 dB) is taken to contend for the same mini-slots."""
+_FEWEST_CONTENDERS = 4
+_QUIET_BACKOFF_SLOTS = 2.0
+"""The mean back-off while no mini-slot is busy."""
+_FULL_LOAD_SHARE = 0.8
+"""From this busy share on, a link assumes that all links that it hears are contending."""
+_LOAD_EXPONENT = 2
+"""An exponent above 1 keeps the back-off short under a light load."""
 _ANSWER_BACKOFFS, _ANSWER_SLOTS = 3, 4
-"""A back-off lasts up to twice its mean, and the peer's may be longer than this link's."""
+"""An answer is expected within this many mean back-offs, plus this many mini-slots.
+
+A back-off lasts up to twice its mean, and the peer's mean may be longer than this link's.
+"""
 
 
-def crowd(measured: Measurement) -> int:
-    """How many links may contend here: those that are heard at all well, and this one."""
-    return max(_LEAST_CROWD, 1 + int((measured.inr.sum(axis=1).max(axis=1, initial=0) > _CONTENDING_INR).sum()))
+def _count_contenders(measured: Measurement) -> int:
+    """Return how many links may contend for the mini-slots here, this link included."""
+    inr_by_link = measured.inr.sum(axis=1).max(axis=1, initial=0)
+    return max(_FEWEST_CONTENDERS, 1 + int((inr_by_link > _CONTENDING_INR).sum()))
 
 
 class Access:
-    """One link's part."""
+    """Chooses one link's back-off: from the load, or with the fixed mean `air.backoff_slots` if that is set."""
 
     def __init__(self, air: Air, measured: Measurement, random: Callable[[], float], packet_ms: float = 0.0) -> None:
         self._air, self._random = air, random
-        self._longest = self.backoff_slots = air.backoff_slots or crowd(measured)
-        self.window_ms = self._longest * max(air.slot_ms, packet_ms / 2)
+        self._window_slots = air.backoff_slots or _count_contenders(measured)
+        self.backoff_slots = self._window_slots
+        """The present mean back-off."""
+        self.window_ms = self._window_slots * max(air.slot_ms, packet_ms / 2)
         """The longest mean back-off, or longer where a slow processor could not keep up with that.
 
-        Timers that must hold under any load count in these.
+        Timers that must work under any load are multiples of this time.
         """
 
     def sense(self, busy_share: float) -> None:
-        """The radio says in what share of the latest mini-slots it sensed energy."""
+        """Adapt the back-off to the share of the latest mini-slots in which the radio sensed energy."""
         if not self._air.backoff_slots:
-            load = min(busy_share / _FULL_SHARE, 1.0) ** _STEEPNESS
-            self.backoff_slots = _QUIET_SLOTS * (self._longest / _QUIET_SLOTS) ** load
+            load = min(busy_share / _FULL_LOAD_SHARE, 1.0) ** _LOAD_EXPONENT
+            self.backoff_slots = _QUIET_BACKOFF_SLOTS * (self._window_slots / _QUIET_BACKOFF_SLOTS) ** load
 
     def slots_to_skip(self) -> int:
-        """Before the next transmission. An adaptive back-off is uniform, so that an answer has a latest time."""
+        """Draw the number of mini-slots to skip before the next transmission.
+
+        With a fixed mean, the draw is geometric, as in classic ALOHA. An adaptive back-off is uniform, so that there
+        is a latest time for an answer.
+        """
         if self._air.backoff_slots:
             return int(math.log1p(-self._random()) / math.log1p(-1 / self.backoff_slots))
         return int(self._random() * (2 * self.backoff_slots - 1))
 
     def answer_ms(self) -> float:
-        """By when a peer under the same load should have answered."""
+        """Return the time within which a peer under the same load should answer."""
         return (_ANSWER_BACKOFFS * self.backoff_slots + _ANSWER_SLOTS) * self._air.slot_ms

@@ -1,36 +1,41 @@
-"""A link's agent: the layers that its channel and scenario need, wired together. A layer not needed is absent.
+"""The agent, which is the whole control software of one link: a protocol and the layers beneath it.
 
-A packet goes up through the screens, any of which may keep it, and then to the session and its transport.
+The agent only creates the layers that its channel and scenario need, and connects them. A layer that is not needed
+is absent. A received packet first passes the *filters* of the lower layers, any of which may consume it. It then
+goes to the session, which is the layer that runs the protocol. Layers with periodic work share one timer, the *tick*.
 """
 
 from collections.abc import Callable, Iterable
 
 from distspin.protocol.base import ContinuousProtocol, Protocol
-from distspin.protocol.host import Host, Timing, Tuning
+from distspin.protocol.host import Air, Host, Timing, Tuning
 from distspin.protocol.stack.access import Access
-from distspin.protocol.stack.backlog import Backlog
+from distspin.protocol.stack.beacons import Beacons
 from distspin.protocol.stack.continuous import Continuous
 from distspin.protocol.stack.epochs import Epochs
-from distspin.protocol.stack.finder import Finder
-from distspin.protocol.stack.liveness import Liveness
+from distspin.protocol.stack.liveness import Backlog, Liveness
 from distspin.protocol.stack.messages import Beacon, Goodbye
-from distspin.protocol.stack.receipts import Receipts
-from distspin.protocol.stack.reliable import Reliable
-from distspin.protocol.stack.roster import Roster
+from distspin.protocol.stack.peers import PeerTable
+from distspin.protocol.stack.reliable import AirTransport, ReliableTransport
 from distspin.protocol.stack.sensing import Sensing
-from distspin.protocol.stack.session import Below, Session
+from distspin.protocol.stack.session import LowerLayers, Session
 from distspin.protocol.stack.timeouts import AirTimeouts, Timeouts
-from distspin.protocol.stack.transport import Direct
+from distspin.protocol.stack.transport import Transport
 from distspin.protocol.wire.message import Message
 from distspin.protocol.wire.packet import Packet
 
 _AIR_HEARTBEAT_WINDOWS = 128
-_AIR_LEAST_WINDOWS = 8
-"""Heartbeats that came more often would crowd the protocol out of the mini-slots."""
+"""The default time between heartbeats over the air, in back-off windows (see `Access.window_ms`)."""
+_AIR_SHORTEST_HEARTBEAT_WINDOWS = 8
+"""Heartbeats that came more often than this would leave too few mini-slots for the protocol."""
 
 
 class Agent:
-    """`channels` are the links that a backhaul connects this one to; `epoch` survives a crash, as on flash."""
+    """Runs a protocol on the link whose address is `number`.
+
+    `channels` are the links to which a backhaul connects this one. `epoch` is the number of its first epoch. That
+    number survives a crash, as if it were stored in flash memory.
+    """
 
     def __init__(
         self,
@@ -43,33 +48,34 @@ class Agent:
         epoch: int = 0,
     ) -> None:
         self.number, self._host, self._timing = number, host, timing
-        self._roster = roster = Roster(channels)
-        self._screens: list[Callable[[Packet], bool]] = [roster.screen]
+        self._peers = peers = PeerTable(channels)
+        self._filters: list[Callable[[Packet], bool]] = [peers.filter]
         self._at_start: list[Callable[[], None]] = []
         self._at_tick: list[Callable[[], None]] = []
-        self._unanswered: Callable[[int], None] = lambda peer: None
+        # These three do nothing unless `_add_liveness` or `_add_beacons` replaces them.
+        self._on_timeout: Callable[[int], None] = lambda peer: None
+        self._is_listening: Callable[[], bool] = lambda: False
         self.booked: Callable[[float], None] = lambda for_ms: None
-        """The device says for how long its own line or processor is busy with what is queued there."""
-        self._listening: Callable[[], bool] = lambda: False
+        """The device calls this to say for how long its backhaul line or processor is busy with queued packets."""
 
         self._timeouts: Timeouts
         if timing.air:
             self.access = Access(timing.air, host.measure(), host.random, timing.packet_ms)
-            """Only over the air."""
-            self._timeouts = AirTimeouts(host, timing, self.access, roster.alive)
-            usual_ms, least_ms = (n * self.access.window_ms for n in (_AIR_HEARTBEAT_WINDOWS, _AIR_LEAST_WINDOWS))
-            self._tick_ms = max(timing.heartbeat_ms or usual_ms, least_ms)
+            """The back-off. This attribute exists only over the air."""
+            self._timeouts = AirTimeouts(host, timing, self.access, peers.alive)
+            heartbeat_ms = timing.heartbeat_ms or _AIR_HEARTBEAT_WINDOWS * self.access.window_ms
+            self._tick_ms = max(heartbeat_ms, _AIR_SHORTEST_HEARTBEAT_WINDOWS * self.access.window_ms)
         else:
-            self._timeouts = Timeouts(host, timing, timing.retransmit_ms or 0.0, timing.hop_ms or 0.0, roster.alive)
+            self._timeouts = Timeouts(host, timing, timing.hop_ms or 0.0, peers.alive)
             self._tick_ms = timing.heartbeat_ms or 0.0
 
-        below = Below(
-            number, host, tuning, timing, self._timeouts, roster.alive, self._connect, lambda: self._listening()
+        lower = LowerLayers(
+            number, host, tuning, timing, self._timeouts, peers.alive, self._new_transport, lambda: self._is_listening()
         )
         self.session: Session = (
-            Continuous(below, protocol, epoch)
+            Continuous(lower, protocol, epoch)
             if issubclass(protocol, ContinuousProtocol)
-            else Epochs(below, protocol, epoch)
+            else Epochs(lower, protocol, epoch)
         )
         self.sensing = Sensing(host, self.session, timing)
         if timing.supervised or timing.change_db:
@@ -77,14 +83,14 @@ class Agent:
         if timing.supervised:
             self._add_liveness()
         if timing.air:
-            self._add_finder(self.access.window_ms)
-        roster.on_came.append(self.session.came)
-        roster.on_went.append(self.session.went)
-        self.receive: Callable[[Packet], None] = self._screened if timing.reliable else self.session.receive
-        """Takes a packet from the control channel."""
+            self._add_beacons(timing.air)
+        peers.on_came.append(self.session.peer_came)
+        peers.on_went.append(self.session.peer_went)
+        self.receive: Callable[[Packet], None] = self._filter_and_receive if timing.reliable else self.session.receive
+        """Takes a packet from the control channel. Where nothing can fail, it skips the filters to save time."""
 
     def start(self, *, late: bool = False) -> None:
-        """Power on. Whoever installs or restarts a link knows if it is `late`, in a network that runs already."""
+        """Power on. `late` says that the network is already running, which whoever installs a link would know."""
         self.session.start(late=late)
         for start in self._at_start:
             start()
@@ -92,58 +98,61 @@ class Agent:
             self._host.after(self._tick_ms, self._tick)
 
     def leave(self) -> None:
-        """Say goodbye, once; whoever misses it finds out by timeout."""
+        """Broadcast one Goodbye. A peer that misses it finds out by timeout."""
         self._broadcast(Goodbye())
 
     def wants(self, packet: Packet) -> bool:
-        """Whether a packet that has waited for a mini-slot is still worth sending."""
+        """Return whether a packet that has waited for a mini-slot still needs to be sent."""
         if isinstance(packet.message, Beacon):
-            return packet.message is self._finder.latest
+            return packet.message is self._beacons.latest
         if isinstance(packet.message, Goodbye):
             return True
-        sender = self.session.sender_of(packet)
-        return sender is not None and sender.is_open(packet)
+        transport = self.session.transport_of(packet)
+        return transport is not None and transport.needs_sending(packet)
 
     def departs(self, packet: Packet, in_ms: float) -> None:
-        """The channel says when a sequenced packet leaves."""
-        if sender := self.session.sender_of(packet):
-            sender.departs(packet, in_ms)
+        """Take note that a packet with a sequence number leaves this link in `in_ms`. The channel calls this."""
+        if transport := self.session.transport_of(packet):
+            transport.departs(packet, in_ms)
 
     def _add_liveness(self) -> None:
-        roster, session = self._roster, self.session
-        liveness = Liveness(self._host, roster, self._timing.patience, session.watched, session.line)
-        self._unanswered = liveness.unanswered
-        self._screens.append(liveness.screen)
-        self._at_tick.append(liveness.beat)
-        if not self._timing.air:  # there, beacons find a suspect again, and there is no line to fill
+        peers, session = self._peers, self.session
+        liveness = Liveness(self._host, peers, self._timing.patience, session.watched_peers, session.transport_to)
+        self._on_timeout = liveness.count_timeout
+        self._filters.append(liveness.filter)
+        self._at_tick.append(liveness.send_heartbeats)
+        if not self._timing.air:  # Over the air, beacons find a suspect again, and there is no line that could fill.
             backlog = Backlog(self._host, self._timeouts, self._broadcast)
-            self.booked = backlog.booked
-            self._screens.append(backlog.screen)
-            self._at_tick.append(liveness.probe)
+            self.booked = backlog.report
+            self._filters.append(backlog.filter)
+            self._at_tick.append(liveness.probe_suspects)
             if isinstance(session, Epochs):
-                roster.on_came.append(liveness.revive_all)
-        roster.on_came.append(liveness.came)
+                peers.on_came.append(liveness.revive_suspects)
+        peers.on_came.append(liveness.peer_came)
 
-    def _add_finder(self, window_ms: float) -> None:
-        assert self._timing.air is not None
-        self._finder = finder = Finder(
-            self.number, self._host, self._timing.air, window_ms, self._roster, self._broadcast, self.session
+    def _add_beacons(self, air: Air) -> None:
+        self._beacons = beacons = Beacons(
+            self.number, self._host, air, self.access.window_ms, self._peers, self._broadcast, self.session
         )
-        self._listening = finder.is_listening if isinstance(self.session, Epochs) else finder.is_starting
-        self._screens.insert(0, finder.screen)
-        self._at_start.append(finder.start)
-        self._roster.on_came.append(finder.listen)
-        self._roster.on_went.append(finder.forget)
+        # A late neighbour costs a whole new epoch. A protocol without epochs takes one in cheaply, so it starts sooner.
+        self._is_listening = beacons.is_listening if isinstance(self.session, Epochs) else beacons.is_starting
+        self._filters.insert(0, beacons.filter)
+        self._at_start.append(beacons.start)
+        self._peers.on_came.append(beacons.restart_listening)
+        self._peers.on_went.append(beacons.forget)
 
-    def _connect(self, epoch: int) -> Direct:
+    def _new_transport(self, epoch: int) -> Transport:
         if not self._timing.reliable:
-            return Direct(self.number, epoch, self._host)
-        kind, largest_bytes = (Receipts, self._timing.air.slot_bytes) if self._timing.air else (Reliable, None)
-        return kind(self.number, epoch, self._host, self._timeouts, largest_bytes, lambda peer: self._unanswered(peer))
+            return Transport(self.number, epoch, self._host)
+        air = self._timing.air
+        kind = AirTransport if air else ReliableTransport
+        largest_bytes = air.slot_bytes if air else None
+        # The lambda looks `_on_timeout` up late, because the first transport is older than the failure detector.
+        return kind(self.number, epoch, self._host, self._timeouts, largest_bytes, lambda peer: self._on_timeout(peer))
 
-    def _screened(self, packet: Packet) -> None:
-        for screen in self._screens:
-            if not screen(packet):
+    def _filter_and_receive(self, packet: Packet) -> None:
+        for passes in self._filters:
+            if not passes(packet):
                 return
         self.session.receive(packet)
 
@@ -153,4 +162,4 @@ class Agent:
             action()
 
     def _broadcast(self, message: Message) -> None:
-        Direct(self.number, self.session.epoch, self._host).broadcast(self._roster.alive, message)
+        Transport(self.number, self.session.epoch, self._host).broadcast(self._peers.alive, message)

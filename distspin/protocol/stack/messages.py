@@ -6,55 +6,60 @@ from distspin.protocol.wire.message import Message, message
 
 @message("discovery", 5)
 class Present(Message):
-    """The sender takes part in this epoch; for protocols with no greeting of their own."""
+    """The sender is alive and takes part. This is the greeting of a protocol that has none of its own."""
 
 
 @message("discovery", 6)
 class Ask(Message):
-    """The sender missed the receiver's broadcast greeting."""
+    """The sender missed the receiver's broadcast greeting, and asks for it."""
 
 
 @message("discovery", 7)
 class Beacon(Message):
-    """Over the air: whom the sender decodes, above and below the neighbour threshold."""
+    """Lists the links that the sender decodes over the air."""
 
     listening: bool
+    """Whether the sender is still looking for neighbours."""
     loud: LinkSet
+    """The links that it hears at or above the neighbour threshold."""
     faint: LinkSet
+    """The links that it hears below that threshold."""
 
 
 @message("transport", 35)
 class Ack(Message):
-    """That packet arrived."""
+    """The packet with the sequence number `seq` has arrived."""
 
     seq: Count
 
 
 @message("liveness", 36)
 class Heartbeat(Message):
-    """Asks for nothing but its `Ack`."""
+    """Checks that the receiver is alive. Its acknowledgement is the answer."""
 
 
 @message("liveness", 37)
 class Probe(Message):
-    """To a suspect: I am still here."""
+    """Tells a peer that is suspected to have failed, or that uses an old connection, that the sender is still there."""
 
 
 @message("liveness", 38)
 class Goodbye(Message):
-    """I am leaving."""
+    """The sender is leaving the network."""
 
 
 @message("liveness", 39)
 class Busy(Message):
-    """My queues are full: expect no answer from me for so long."""
+    """The sender's queues are long, so no answer should be expected from it for the next `for_ms`."""
 
     for_ms: Count
 
 
 @message("transport", 41)
 class Receipt(Message):
-    """Over the air: all packets before `expected` arrived, and those after it whose bit in `later` is set."""
+    """Acknowledges, over the air, all packets that have arrived from the receiver."""
 
     expected: Count
+    """The sequence number of the first packet that is missing."""
     later: Count
+    """A bitmap, in which bit i is set if the packet `expected` + 1 + i has arrived."""

@@ -1,4 +1,8 @@
-"""Noticing that what a link receives is no longer what its protocol was given, as far as a receiver could."""
+"""Sensing: noticing that what a link receives now differs from the measurement that its protocol is using.
+
+A link notices only what a real receiver could: interferers that came or went, or gains that drifted, by more than a
+threshold. The protocol's measurement is then *stale*. If it stays so, the link measures again.
+"""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -7,67 +11,85 @@ import numpy as np
 
 from distspin.protocol.host import Host, Timing
 from distspin.protocol.stack.session import Session
+from distspin.radio.arrays import Floats
 from distspin.radio.measurement import Measurement, change_db
 
 _TICKS_BEFORE_REMEASURING = 3
-"""Long enough for heartbeats to explain a silent interferer first, and for an answer to reach the leaves."""
+"""A link waits this many heartbeat periods before it acts on a stale measurement.
+
+That gives failure detection the time to explain a silent interferer first, and lets the last epoch's spins reach the
+leaves of the tree.
+"""
 
 
-def presence_db(before: Measurement, after: Measurement, floor: float) -> float:
-    """How far the interferers that came or went move the noise plus interference, in the slot where that is most.
+def _interferer_change_db(before: Measurement, after: Measurement, floor: float) -> float:
+    """Return by how much the interferers that came or went move the noise plus interference, at the worst receiver.
 
-    One may merely have crossed the `floor`, so only its power above that is known to be a change.
+    An interferer may only have crossed the sensing `floor`, so only its power above the floor counts as a change.
     """
-    came, went = (
-        np.maximum(one.inr[~np.isin(one.heard, other.heard)] - floor, 0).sum(axis=0)
-        for one, other in ((after, before), (before, after))
-    )
+
+    def inr_only_in(measured: Measurement, other: Measurement) -> Floats:
+        inr = measured.inr[~np.isin(measured.heard, other.heard)]
+        total: Floats = np.maximum(inr - floor, 0).sum(axis=0)
+        return total
+
+    came, went = inr_only_in(after, before), inr_only_in(before, after)
     stayed = before.background(np.setdiff1d(before.heard, after.heard))
     return float(10 * np.log10(1 + (came + went) / stayed).max())
 
 
-def drift_db(before: Measurement, after: Measurement) -> float:
-    """How far an SNR has moved, or the interference from the links heard all along, or all the rest together."""
-    both = np.intersect1d(before.heard, after.heard)
-    moved = change_db(*(replace(one, heard=both, inr=one.inr_from(both)) for one in (before, after)))
-    rest = np.abs(after.background(both) - before.background(both))
-    return max(moved, float(10 * np.log10(1 + rest / before.background(())).max()))
+def _drift_db(before: Measurement, after: Measurement) -> float:
+    """Return the largest change: in an SNR, in the interference from the links heard both times, or in all the rest."""
+    common = np.intersect1d(before.heard, after.heard)
+    common_before = replace(before, heard=common, inr=before.inr_from(common))
+    common_after = replace(after, heard=common, inr=after.inr_from(common))
+    rest_change = np.abs(after.background(common) - before.background(common))
+    rest_change_db = float(10 * np.log10(1 + rest_change / before.background(())).max())
+    return max(change_db(common_before, common_after), rest_change_db)
 
 
 class Sensing:
-    """One link's part."""
+    """Watches what one link receives, and makes its session measure again when a change has lasted."""
 
     def __init__(self, host: Host, session: Session, timing: Timing) -> None:
         self._host, self._session, self._timing = host, session, timing
-        self._stale_ticks, self._counted_for = 0, session.protocol
-        self._judged: tuple[Measurement, Measurement, bool] | None = None
+        self._stale_ticks = 0
+        self._protocol_at_last_tick = session.protocol
+        # A comparison is slow, so the last pair of measurements is kept with its result.
+        self._compared: tuple[Measurement, Measurement] | None = None
+        self._compared_differ = False
 
     def is_stale(self) -> bool:
-        """Whether this link can tell that things have changed since the protocol's measurement."""
+        """Return whether this link can tell that things have changed since the protocol's measurement."""
         if self._session.protocol is None:
             return False
-        link, now = self._session.protocol.link, self._host.measure()
-        if now is link.measurement:
+        link, present = self._session.protocol.link, self._host.measure()
+        if present is link.measurement:
             return False
-        if self._judged is None or self._judged[:2] != (link.measurement, now):
-            self._judged = link.measurement, now, self._notices(link.measurement, now, link.neighbors)
-        return self._judged[2]
+        if self._compared != (link.measurement, present):
+            self._compared = link.measurement, present
+            self._compared_differ = self._differ_noticeably(link.measurement, present, link.neighbors)
+        return self._compared_differ
 
     def tick(self) -> None:
-        """Tell the session of a change that has lasted."""
+        """Count the ticks in a row at which the measurement is stale, and measure again after enough of them."""
         session = self._session
-        ticks = self._stale_ticks if session.protocol is self._counted_for else 0
-        self._stale_ticks = ticks + 1 if session.can_remeasure() and self.is_stale() else 0
-        self._counted_for = session.protocol
+        if session.protocol is not self._protocol_at_last_tick:  # A new epoch has brought a new measurement.
+            self._stale_ticks = 0
+        self._protocol_at_last_tick = session.protocol
+        self._stale_ticks = self._stale_ticks + 1 if session.can_remeasure() and self.is_stale() else 0
         if self._stale_ticks >= _TICKS_BEFORE_REMEASURING:
             self._stale_ticks = 0
             session.remeasure("change")
 
-    def _notices(self, used: Measurement, now: Measurement, neighbors: Collection[int]) -> bool:
+    def _differ_noticeably(self, used: Measurement, present: Measurement, neighbors: Collection[int]) -> bool:
         timing = self._timing
-        if timing.supervised and not np.array_equal(used.heard, now.heard):  # else nobody comes or goes
-            # However faint it is, a neighbour that was down at the measurement has made itself known since.
-            missed = not set(neighbors).isdisjoint(np.setdiff1d(now.heard, used.heard).tolist())
-            if (missed and not timing.floor) or presence_db(used, now, timing.floor) >= timing.resolution_db:
+        # Links come and go only in scenarios in which failure detection runs.
+        if timing.supervised and not np.array_equal(used.heard, present.heard):
+            # A neighbour that was down at the measurement has sent messages since, so it is noticed however faint.
+            newly_heard = np.setdiff1d(present.heard, used.heard).tolist()
+            if not timing.floor and not set(neighbors).isdisjoint(newly_heard):
                 return True
-        return timing.change_db is not None and drift_db(used, now) >= timing.change_db
+            if _interferer_change_db(used, present, timing.floor) >= timing.resolution_db:
+                return True
+        return timing.change_db is not None and _drift_db(used, present) >= timing.change_db

@@ -1,4 +1,9 @@
-"""The top layer: it runs the protocol, and decides what a change in the link's world means for it."""
+"""The interface of the session, which is the top layer of an agent.
+
+A session runs the protocol, and decides what happens to it when a peer comes or goes or the measurement changes.
+There are two kinds. `Epochs` starts the protocol anew for every change, and each such run is an *epoch*.
+`Continuous` keeps one instance of the protocol, and tells it what changed.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable
@@ -7,87 +12,93 @@ from dataclasses import dataclass
 from distspin.protocol.base import Protocol
 from distspin.protocol.host import Host, Timing, Tuning
 from distspin.protocol.stack.timeouts import Timeouts
-from distspin.protocol.stack.transport import Connect, Direct
+from distspin.protocol.stack.transport import Transport
 from distspin.protocol.wire.packet import Packet
 
 
 @dataclass(frozen=True)
-class Below:
-    """What a session has of the layers beneath it."""
+class LowerLayers:
+    """What a session may use of the layers beneath it."""
 
     number: int
+    """This link's address."""
     host: Host
     tuning: Tuning
     timing: Timing
     timeouts: Timeouts
     peers: Collection[int]
-    """The roster's, so always up to date."""
-    connect: Connect
-    listening: Callable[[], bool]
-    """Whether more neighbours may be about to turn up. `Session.open` is called when that ends."""
+    """The live peers. This is the peer table's own set, so it is always up to date."""
+    new_transport: Callable[[int], Transport]
+    """Makes the transport for the epoch with the given number."""
+    is_listening: Callable[[], bool]
+    """Says whether more neighbours may be about to appear. `Session.open` is called when that ends."""
 
 
 class Session(ABC):
-    """`Epochs` starts a protocol anew for every change; `Continuous` tells it what changed."""
+    """Runs the protocol on one link."""
 
     epoch: int
+    """The number of the current epoch. Without epochs, it is the highest number of a connection to a peer."""
     measured_ms = 0.0
     """When the protocol's measurement was taken."""
 
     @property
     @abstractmethod
     def protocol(self) -> Protocol | None:
-        """Once it has started."""
+        """The running protocol, or None if it has not started yet."""
 
     @property
     def stored_epoch(self) -> int:
-        """The highest that this link has used. It survives a crash, as on flash."""
+        """The highest epoch that this link has used. It survives a crash, as if it were stored in flash memory."""
         return self.epoch
 
     @abstractmethod
     def start(self, *, late: bool) -> None:
-        """Power on; `late` if that is in a network which is running already."""
+        """Power on. `late` says that the network is already running."""
 
     @abstractmethod
     def open(self) -> None:
-        """Go ahead with the peers known now, unless more are turning up."""
+        """Measure and begin with the peers that are known now, unless that is done or more may be about to appear."""
 
     @abstractmethod
     def receive(self, packet: Packet) -> None:
-        """Take a peer's packet."""
+        """Handle a packet from a peer."""
 
     @abstractmethod
-    def came(self, peer: int, their_epoch: int) -> None:
-        """The roster has one more peer."""
+    def peer_came(self, peer: int, peer_epoch: int) -> None:
+        """Handle a new peer, which is known to have reached `peer_epoch`."""
 
     @abstractmethod
-    def went(self, peer: int, reason: str) -> None:
-        """The roster has one fewer."""
+    def peer_went(self, peer: int, reason: str) -> None:
+        """Handle a peer that has left, or is suspected to have failed."""
 
     @abstractmethod
     def can_remeasure(self) -> bool:
-        """Whether a new measurement would be of use now."""
+        """Return whether the protocol could use a new measurement now."""
 
     @abstractmethod
     def remeasure(self, reason: str) -> None:
-        """Go on with a new measurement."""
+        """Take a new measurement, and go on with that."""
 
     @abstractmethod
-    def line(self, peer: int) -> Direct:
-        """The transport to `peer`."""
+    def transport_to(self, peer: int) -> Transport:
+        """Return the transport that carries new messages to `peer`."""
 
     @abstractmethod
-    def sender_of(self, packet: Packet) -> Direct | None:
-        """The transport that sent `packet`, unless it is closed."""
+    def transport_of(self, packet: Packet) -> Transport | None:
+        """Return the transport that sent `packet`, or None if that transport has been closed."""
 
     @abstractmethod
     def is_done(self) -> bool:
-        """Whether the protocol has nothing left to do."""
+        """Return whether the protocol has nothing left to do."""
 
     @abstractmethod
     def waiting_for(self) -> dict[int, str]:
-        """From whom this link expects what."""
+        """Return the peers that this link waits for, each with a few words on what it expects."""
 
-    def watched(self) -> Iterable[int]:
-        """The peers whose failure would matter now."""
-        return [*self.waiting_for(), *(self.protocol.partners() if self.protocol else ())]
+    def watched_peers(self) -> Iterable[int]:
+        """Return the peers whose failure would matter now: those that it waits for, and the protocol's partners."""
+        peers = list(self.waiting_for())
+        if self.protocol:
+            peers.extend(self.protocol.partners())
+        return peers

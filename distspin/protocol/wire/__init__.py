@@ -1,1 +1,1 @@
-"""Fields, messages and packets as bytes. No message of any one protocol is here."""
+"""The wire format: how fields, messages and packets are written as bytes. Each protocol defines its own messages."""

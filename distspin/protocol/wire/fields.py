@@ -1,4 +1,8 @@
-"""How each kind of message field is written in bytes. `docs/wire-format.md` describes them."""
+"""How each kind of message field is written in bytes. `docs/wire-format.md` describes them.
+
+A *codec* turns one kind of value into bytes and back. A message names the codec of a field in the field's type, as
+in `Annotated[int, VARINT]`. The common types are at the end of this file.
+"""
 
 import struct
 from abc import ABC, abstractmethod
@@ -6,16 +10,17 @@ from collections.abc import Sequence
 from itertools import accumulate, pairwise
 from typing import Annotated, Any
 
-ID_BYTES = 3
-BROADCAST = 2 ** (8 * ID_BYTES) - 1
+ADDRESS_BYTES = 3
+BROADCAST = 2 ** (8 * ADDRESS_BYTES) - 1
+"""The address that stands for all receivers."""
 
 
 class WireError(ValueError):
-    """Bytes that are not a packet."""
+    """The bytes are not a valid packet."""
 
 
 class Reader:
-    """Bytes, consumed from the front."""
+    """Reads a string of bytes from the front, a few at a time."""
 
     def __init__(self, data: bytes) -> None:
         self._data, self._at = data, 0
@@ -26,7 +31,7 @@ class Reader:
         return len(self._data) - self._at
 
     def take(self, count: int) -> bytes:
-        """The next `count` bytes."""
+        """Return the next `count` bytes, and move past them."""
         if count > self.left:
             raise WireError("the packet ends too soon")
         self._at += count
@@ -34,21 +39,21 @@ class Reader:
 
 
 class Codec(ABC):
-    """One kind of field."""
+    """Writes and reads one kind of field."""
 
     size: int | None = None
-    """In bytes, where every value takes the same."""
+    """The size of every value in bytes, or None if the size varies."""
 
     @abstractmethod
     def pack(self, value: Any) -> bytes:
-        """The value's bytes."""
+        """Return the value's bytes."""
 
     @abstractmethod
     def unpack(self, reader: Reader) -> Any:
-        """The next value."""
+        """Read the next value."""
 
     def show(self, value: Any, names: Sequence[str]) -> Any:
-        """The value as a trace shows it, with links by name."""
+        """Return the value as a trace shows it. `names` has the name of the link at each address."""
         return value
 
 
@@ -69,20 +74,23 @@ class Fixed(Codec):
 class Address(Codec):
     """A link's number."""
 
-    size = ID_BYTES
+    size = ADDRESS_BYTES
 
     def pack(self, value: int) -> bytes:
-        return value.to_bytes(ID_BYTES)
+        return value.to_bytes(ADDRESS_BYTES)
 
     def unpack(self, reader: Reader) -> int:
-        return int.from_bytes(reader.take(ID_BYTES))
+        return int.from_bytes(reader.take(ADDRESS_BYTES))
 
     def show(self, value: int, names: Sequence[str]) -> str:
         return names[value]
 
 
 class Varint(Codec):
-    """A whole number from 0 up, seven bits a byte, low bits first (LEB128)."""
+    """A whole number from 0 up, seven bits a byte, low bits first (LEB128).
+
+    The top bit of each byte says whether another byte follows.
+    """
 
     def pack(self, value: int) -> bytes:
         packed = bytearray()
@@ -113,7 +121,7 @@ class ShortAddress(Varint):
 
 
 class Zigzag(Varint):
-    """A whole number of either sign: 0, -1, 1, -2 go as 0, 1, 2, 3."""
+    """A whole number of either sign: 0, -1, 1, -2 are written as the varints 0, 1, 2, 3."""
 
     def pack(self, value: int) -> bytes:
         return super().pack(2 * value if value >= 0 else -2 * value - 1)
@@ -158,7 +166,7 @@ class Record(Codec):
 
 
 class Maybe(Codec):
-    """A byte that says whether a value follows."""
+    """A value that may be None: one byte says whether the value follows."""
 
     def __init__(self, item: Codec) -> None:
         self._item = item
@@ -174,7 +182,7 @@ class Maybe(Codec):
 
 
 class Doubles(Codec):
-    """A count, then that many 64-bit floats. Held as their bytes, since relays pass on many."""
+    """A count, then that many 64-bit floats. The value stays in bytes, so that a relay can forward it cheaply."""
 
     def pack(self, value: bytes) -> bytes:
         return VARINT.pack(len(value) // 8) + value
@@ -190,9 +198,13 @@ class AddressSet(Codec):
     """Ascending link numbers, as varint gaps or, where they lie close together, as a bitmap."""
 
     def pack(self, value: Sequence[int]) -> bytes:
-        if len(value) > 2 and (width := (value[-1] - value[0] + 7) // 8) < len(value):
-            bits = sum(1 << (link - value[0] - 1) for link in value[1:])
-            return VARINT.pack(2 * width + 1) + VARINT.pack(value[0]) + bits.to_bytes(width, "little")
+        # The first varint is twice a length, and its lowest bit says whether a bitmap follows.
+        if len(value) > 2:
+            first = value[0]
+            bitmap_bytes = (value[-1] - first + 7) // 8
+            if bitmap_bytes < len(value):
+                bits = sum(1 << (link - first - 1) for link in value[1:])
+                return VARINT.pack(2 * bitmap_bytes + 1) + VARINT.pack(first) + bits.to_bytes(bitmap_bytes, "little")
         gaps = (after - before - 1 for before, after in pairwise((-1, *value)))
         return VARINT.pack(2 * len(value)) + b"".join(map(VARINT.pack, gaps))
 
@@ -215,11 +227,11 @@ Pair = Annotated[tuple[float, float], Record(DOUBLE, DOUBLE)]
 LinkNumber = Annotated[int, ADDRESS]
 LinkSet = Annotated[tuple[int, ...], ADDRESSES]
 
-PLAIN: dict[object, Codec] = {
+DEFAULT_CODECS: dict[object, Codec] = {
     bool: Fixed("?"),
     int: Zigzag(),
     float: DOUBLE,
     tuple[int, ...]: Many(Zigzag()),
     tuple[float, ...]: Many(DOUBLE),
 }
-"""The codecs of fields that name none."""
+"""The codec of a field whose type does not name one, as in the messages of plug-ins."""

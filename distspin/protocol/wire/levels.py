@@ -1,4 +1,8 @@
-"""Powers that are whole steps of decibels, as step counts. The step is a setting of both ends, and is not sent."""
+"""Codecs for powers that are measured in whole steps of decibels.
+
+Such a power is sent as its *step count*: with a step of 2 dB, 14 dB is sent as 7. That takes far fewer bytes than a
+float. The step is a setting of both ends, and is not sent.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -14,19 +18,19 @@ FINEST_STEP_DB = 1e-6
 
 
 def to_steps(powers: Floats, step_db: float) -> Ints:
-    """The nearest step count of each power, and 0 for a power of 0."""
+    """Return the nearest step count of each linear power, and 0 for a power of 0."""
     counts: Ints = np.round(10 * np.log10(np.where(powers > 0, powers, 1)) / step_db).astype(np.int64)
     return counts
 
 
 def from_steps(counts: Ints, step_db: float) -> Floats:
-    """The powers, rounded just as a receiver that measures in such steps rounds them."""
+    """Return the linear powers, equal to the last bit to those of a receiver that measures in such steps."""
     powers: Floats = 10 ** (counts * step_db / 10)
     return powers
 
 
 class Bits(Codec):
-    """Whole numbers from 0 up: a count, a byte for the width, then each in so many bits, the high ones first."""
+    """Whole numbers from 0 up: a count, a byte for the width, then each number in that many bits, high bits first."""
 
     def pack(self, value: Sequence[int] | Ints) -> bytes:
         codes = np.asarray(value, dtype=np.int64)
@@ -43,7 +47,7 @@ class Bits(Codec):
 
 
 class Sealed(Codec):
-    """A value that is held as the bytes that `inner` made of it, since relays pass on many."""
+    """A value that stays in the bytes that the codec `inner` made of it, so that a relay can forward it cheaply."""
 
     def __init__(self, inner: Codec) -> None:
         self._inner = inner
@@ -60,51 +64,55 @@ class Sealed(Codec):
 
 BITS = Bits()
 _STEPPED = Record(Zigzag(), BITS)
+"""The lowest step count, then a code for each power: 0 for no power, 1 for the lowest count, 2 for the next, etc."""
+_AS_FLOATS, _AS_STEPS = b"\0", b"\1"
+"""The first byte of `Levels` says which form follows."""
 
 
 @dataclass(frozen=True, slots=True)
 class Levels:
-    """A list of powers, held as its bytes, since relays pass on many."""
+    """A list of linear powers. It stays in bytes, so that a relay can forward it cheaply."""
 
     packed: bytes
     shown_step_db: float = field(default=1.0, compare=False)
-    """Only so that a trace can show the powers."""
+    """The step, which is not sent. It is kept only so that a trace can show the powers."""
 
     @classmethod
     def exact(cls, powers: Floats, step_db: float) -> "Levels":
-        """Step counts where they lose nothing, and floats otherwise."""
+        """Pack `powers` as step counts if that loses nothing, and as floats otherwise."""
         powers = powers.ravel()
         if step_db >= FINEST_STEP_DB:
             counts, heard = to_steps(powers, step_db), powers > 0
             lowest = int(counts[heard].min()) if heard.any() else 0
-            if np.array_equal(from_steps(counts, step_db) * heard, powers):
-                return cls(b"\1" + _STEPPED.pack((lowest, (counts - lowest + 1) * heard)), step_db)
-        return cls(b"\0" + Doubles().pack(powers.astype(">f8").tobytes()))
+            if np.array_equal(np.where(heard, from_steps(counts, step_db), 0), powers):
+                codes = np.where(heard, counts - lowest + 1, 0)
+                return cls(_AS_STEPS + _STEPPED.pack((lowest, codes)), step_db)
+        return cls(_AS_FLOATS + Doubles().pack(powers.astype(">f8").tobytes()))
 
     def powers(self, step_db: float) -> Floats:
-        """The list again."""
+        """Unpack the powers."""
         reader = Reader(self.packed)
-        if not reader.take(1)[0]:
+        if reader.take(1) == _AS_FLOATS:
             return np.frombuffer(Doubles().unpack(reader), dtype=">f8").astype(float)
         lowest, listed = _STEPPED.unpack(reader)
         codes = np.array(listed, dtype=np.int64)
         return np.where(codes > 0, from_steps(codes + lowest - 1, step_db), 0)
 
 
-class _Levels(Codec):
+class _LevelsCodec(Codec):
     def pack(self, value: Levels) -> bytes:
         return value.packed
 
     def unpack(self, reader: Reader) -> Levels:
         form = reader.take(1)
-        return Levels(form + Sealed(_STEPPED if form[0] else Doubles()).unpack(reader))
+        return Levels(form + Sealed(Doubles() if form == _AS_FLOATS else _STEPPED).unpack(reader))
 
     def show(self, value: Levels, names: Sequence[str]) -> list[float]:
         shown: list[float] = value.powers(value.shown_step_db).tolist()
         return shown
 
 
-LEVELS = _Levels()
+LEVELS = _LevelsCodec()
 
 
 class _Unsent(Codec):
@@ -118,4 +126,4 @@ class _Unsent(Codec):
 
 
 UNSENT = _Unsent()
-"""For a value that the receiver works out from step counts, and that a trace shows beside them."""
+"""The codec of a field that takes no bytes. The receiver works its value out from step counts, and a trace shows it."""
