@@ -1,6 +1,7 @@
-"""Measures `local` against its targets: `python tests/benchmarks/local.py [NAME ...]`.
+"""Measures the quality, cost and repairs of `local`: `python tests/benchmarks/local.py [NAME ...]`.
 
-Each function yields a header and then rows. Its defaults were tuned on seeds under 1,000, and these are others.
+Each benchmark yields a header and then rows. The protocol's defaults were tuned on seeds under 1,000, so the
+benchmarks use other seeds.
 """
 
 import hashlib
@@ -39,7 +40,10 @@ def settle(scenario):
 
 
 def share(scenario, outcome):
-    """Of annealing's gain in utility over random spins. The two are kept for each network and annealer."""
+    """Return the outcome's gain in utility over random spins, as a share of annealing's gain.
+
+    The two reference utilities are cached on disk, for each network and each version of the annealer.
+    """
     network, utility = outcome.network, utility_of(scenario)
     parts = (
         network.inr.tobytes(),
@@ -47,13 +51,13 @@ def share(scenario, outcome):
         Path(search.__file__).read_bytes(),
         str(scenario.seed).encode(),
     )
-    kept = ROOT / "runs" / "annealed" / f"{hashlib.sha256(b''.join(parts)).hexdigest()[:16]}.json"
-    if not kept.exists():
+    cache = ROOT / "runs" / "annealed" / f"{hashlib.sha256(b''.join(parts)).hexdigest()[:16]}.json"
+    if not cache.exists():
         draws = stream(scenario.seed, "undecided").integers(0, 2, (200, len(network.agents)))
         random = np.mean([network.utility(network.cells.link_spins(spins), utility) for spins in draws])
-        kept.parent.mkdir(parents=True, exist_ok=True)
-        kept.write_text(json.dumps([random, network.utility(search.anneal(network, utility, scenario.seed), utility)]))
-    random, best = json.loads(kept.read_text())
+        cache.parent.mkdir(parents=True, exist_ok=True)
+        cache.write_text(json.dumps([random, network.utility(search.anneal(network, utility, scenario.seed), utility)]))
+    random, best = json.loads(cache.read_text())
     return (network.utility(outcome.spins, utility) - random) / (best - random)
 
 
@@ -85,9 +89,14 @@ def cost(sizes=(100, 200, 1000, 10_000)):
 
 
 def repairs(links, each, seed=FIRST_SEED, first_ms=300, gap_ms=200):
-    """By kind of event: the messages beyond acknowledgements and liveness, and the other links' spins changed."""
+    """Return, by kind of event, the messages and the number of other links' spins changed for each repair.
+
+    Acknowledgements and liveness messages are not counted.
+    """
     picked = [str(link) for link in stream(seed, "faults").choice(links, 3 * each, replace=False)]
-    kinds = ["crash", "join"] * each + ["move"] * each * (links <= 1000)  # movement needs dense gains
+    kinds = ["crash", "join"] * each
+    if links <= 1000:  # movement needs dense gains
+        kinds += ["move"] * each
     events = [
         {"at_ms": first_ms + gap_ms * place, kind: link} | ({"by_m": [20, 0]} if kind == "move" else {})
         for place, (kind, link) in enumerate(zip(kinds, picked, strict=False))
@@ -105,17 +114,17 @@ def repairs(links, each, seed=FIRST_SEED, first_ms=300, gap_ms=200):
     outcome = deployment.run()
     mark()
     assert outcome.convergence_ms is not None and outcome.convergences[0]["end_ms"] < first_ms
-    found = {kind: [] for kind in kinds}
+    costs = {kind: [] for kind in kinds}
     for kind, (sent, before), (later, after) in zip(kinds, marks, marks[1:], strict=False):
-        found[kind].append((later - sent, sum({spin, after[link]} == {0, 1} for link, spin in before.items())))
-    return found
+        costs[kind].append((later - sent, sum({spin, after[link]} == {0, 1} for link, spin in before.items())))
+    return costs
 
 
 def repair(sizes=((200, 10), (6400, 3))):
     yield "links, event", "events", "messages: mean", "most", "spins changed: mean", "most"
     for links, each in sizes:
-        for kind, found in repairs(links, each).items():
-            sent, spins = np.transpose(found)
+        for kind, costs in repairs(links, each).items():
+            sent, spins = np.transpose(costs)
             yield f"{links:,}, {kind}", each, f"{sent.mean():.0f}", sent.max(), f"{spins.mean():.1f}", spins.max()
 
 

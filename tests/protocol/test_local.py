@@ -1,3 +1,5 @@
+"""The `local` protocol: its messages, its max-sum step, and its rest after a start or a fault."""
+
 import re
 from contextlib import suppress
 from dataclasses import replace
@@ -12,8 +14,8 @@ from hypothesis import strategies as st
 from distspin.errors import InputError
 from distspin.optimize.search import anneal
 from distspin.protocol.local.keys import LocalKeys
+from distspin.protocol.local.max_sum import MaxSumStep
 from distspin.protocol.local.messages import Full, Lean, Stand, rounded
-from distspin.protocol.local.weigh import Scales
 from distspin.protocol.wire.fields import WireError
 from distspin.protocol.wire.packet import Packet, decode, encode
 from distspin.radio.measurement import Measurement
@@ -40,14 +42,14 @@ def all_utilities(network):
 
 
 @given(st.floats(-1e300, 1e300, allow_subnormal=False))
-def test_a_stake_of_any_size_arrives_within_a_tenth(worth):
-    word = Lean(1, True, rounded(worth), rounded(-worth), 0.0)
-    assert decode(encode(Packet(1, 2, word, 0, word.size())), family="local").message == word
-    assert abs(word.stake - worth) <= 0.1 * abs(worth)
+def test_a_stake_of_any_size_arrives_within_a_tenth(amount):
+    message = Lean(1, True, rounded(amount), rounded(-amount), 0.0)
+    assert decode(encode(Packet(1, 2, message, 0, message.size())), family="local").message == message
+    assert abs(message.stake - amount) <= 0.1 * abs(amount)
 
 
 @given(st.binary(max_size=12))
-def test_any_bytes_are_a_word_or_are_refused(body):
+def test_any_bytes_are_a_message_or_are_refused(body):
     with suppress(WireError):
         assert isinstance(decode(bytes([Stand.code]) + bytes(10) + body, family="local").message, Stand)
 
@@ -62,30 +64,34 @@ def test_the_page_has_every_message_and_key():
 
 
 @pytest.mark.parametrize("receivers", [2, 6])
-def test_a_turn_weighs_one_leaning_partner_as_trying_all_four_cases_does(receivers):
+def test_the_max_sum_step_agrees_with_trying_all_spins_of_one_negotiating_partner(receivers):
     for seed in range(30):
         rng = np.random.default_rng(seed)
         snr, inr = 10 ** rng.uniform(0, 2, receivers), 10 ** rng.uniform(-1, 2, (3, 2, receivers))
         measured = Measurement(snr, np.arange(3), inr, np.zeros(receivers), np.ones(receivers))
-        stands, leans = Stand(seed % 2, True, rng.normal()), Lean(seed // 2 % 2, True, *rng.normal(size=3))
-        worth = np.empty((2, 2))
-        for mine, theirs in product((0, 1), repeat=2):
-            disturbance = 1 + inr[0, mine ^ stands.spin] + inr[1, mine ^ theirs] + inr[2].mean(axis=0)
-            stake, cost = (leans.stake, 0) if theirs == leans.spin else (leans.flipped_stake, leans.cost)
-            said = stands.stake * ((mine ^ stands.spin) - 0.5) + stake * ((mine ^ theirs) - 0.5) - cost
-            worth[mine, theirs] = measured.score(sum_rate, disturbance) + said
-        weighed = Scales(measured, sum_rate, [0, 1]).weigh([stands, leans], hopeful=True)
-        assert weighed.total == pytest.approx(worth.max(axis=1))
+        steady, negotiating = Stand(seed % 2, True, rng.normal()), Lean(seed // 2 % 2, True, *rng.normal(size=3))
+        totals = np.empty((2, 2))
+        for spin, partner_spin in product((0, 1), repeat=2):
+            disturbance = 1 + inr[0, spin ^ steady.spin] + inr[1, spin ^ partner_spin] + inr[2].mean(axis=0)
+            stake, cost = (
+                (negotiating.stake, 0)
+                if partner_spin == negotiating.spin
+                else (negotiating.flipped_stake, negotiating.cost)
+            )
+            partner_values = steady.stake * ((spin ^ steady.spin) - 0.5) + stake * ((spin ^ partner_spin) - 0.5) - cost
+            totals[spin, partner_spin] = measured.score(sum_rate, disturbance) + partner_values
+        values = MaxSumStep(measured, sum_rate, [0, 1]).compute([steady, negotiating], optimistic=True)
+        assert values.total == pytest.approx(totals.max(axis=1))
 
 
-def test_leaning_turns_the_branches_that_single_flips_leave_wrong():
+def test_negotiation_flips_the_branches_that_single_flips_leave_wrong():
     missed = {0: [], 16: []}
     for seed in range(8):
         network = network_of(awkward_gains(seed, 10, "path"))
         every = all_utilities(network)
-        for rounds, found in missed.items():
+        for rounds, shortfalls in missed.items():
             spins = settled(10, seed, network, protocol__local_rounds=rounds)[1].spins
-            found.append((every.max() - network.utility(spins, proportional_fair)) / (every.max() - every.mean()))
+            shortfalls.append((every.max() - network.utility(spins, proportional_fair)) / (every.max() - every.mean()))
     assert np.mean(missed[16]) < min(0.02, np.mean(missed[0]) / 3)
 
 
@@ -140,26 +146,26 @@ def test_a_crash_is_forgotten_and_a_recovered_link_finds_its_place():
     deployment, _ = settled(12, events=[{"at_ms": 200, "crash": "3"}], protocol__sensing_resolution_db=0)
     assert not any(3 in protocol_of(deployment, link).bonds for link in range(12) if link != 3)
     deployment, _ = settled(12, events=[{"at_ms": 200, "crash": "3"}, {"at_ms": 201, "recover": "3"}])
-    assert all(bond.heard for bond in protocol_of(deployment, 3).bonds.values())
+    assert all(partner.heard for partner in protocol_of(deployment, 3).bonds.values())
 
 
 def test_the_invariants_notice_a_wrong_spin_a_wrong_stake_a_move_and_a_blind_link():
     def flip(deployment, local):
         deployment.switches.append((10**6, 0, 1 - local.spin))
 
-    def misquote(deployment, local):
-        bond = protocol_of(deployment, next(iter(local.bonds))).bonds[0]
-        bond.heard = replace(bond.heard, stake=bond.heard.stake + 50)
+    def falsify_stake(deployment, local):
+        partner = protocol_of(deployment, next(iter(local.bonds))).bonds[0]
+        partner.heard = replace(partner.heard, stake=partner.heard.stake + 50)
 
-    def tempt(deployment, local):
-        bond = next(iter(local.bonds.values()))
-        bond.heard = replace(bond.heard, stake=99 if bond.heard.spin == local.spin else -99)
+    def make_a_flip_pay(deployment, local):
+        partner = next(iter(local.bonds.values()))
+        partner.heard = replace(partner.heard, stake=99 if partner.heard.spin == local.spin else -99)
 
     faults = {
         "last heard": flip,
-        "at stake": misquote,
-        "would gain": tempt,
-        "left out": lambda _, one: one.bonds.clear(),
+        "at stake": falsify_stake,
+        "would gain": make_a_flip_pay,
+        "left out": lambda _, local: local.bonds.clear(),
     }
     for words, spoil in faults.items():
         deployment, _ = settled(6, protocol__local_margin=100.0 if words == "left out" else 0.05)
@@ -171,15 +177,15 @@ def test_the_invariants_notice_a_wrong_spin_a_wrong_stake_a_move_and_a_blind_lin
 @pytest.mark.slow
 @pytest.mark.parametrize(("asymmetric", "least"), [(0, 0.95), (1, 0.88)])
 def test_it_keeps_most_of_the_gain_for_few_bytes(asymmetric, least):
-    ours = best = 0
+    gained = best = 0
     for seed in range(2000, 2003):
         outcome = settled(100, seed, network__asymmetric_fraction=asymmetric)[1]
         network = outcome.network
         random = network.utilities(np.random.default_rng(seed).integers(0, 2, (200, 100)), proportional_fair).mean()
-        ours += network.utility(outcome.spins, proportional_fair) - random
+        gained += network.utility(outcome.spins, proportional_fair) - random
         best += network.utility(anneal(network, proportional_fair, seed), proportional_fair) - random
         assert outcome.signalling["delivered_bytes"] < 150_000 and outcome.convergence_ms < 250
-    assert ours / best > least
+    assert gained / best > least
 
 
 @pytest.mark.slow

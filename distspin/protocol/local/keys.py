@@ -6,7 +6,7 @@ from distspin.section import Section
 
 
 class LocalKeys(Section):
-    """`docs/local.md` explains them."""
+    """The settings of the `local` protocol, which `docs/local.md` explains."""
 
     local_interferers: int = Field(default=12, ge=1, le=1000)
     local_most_partners: int = Field(default=48, ge=1)

@@ -1,4 +1,11 @@
-"""The messages of `local`. A `Lean` or a `Stand` replaces all that its sender said before."""
+"""The messages of the `local` protocol.
+
+A link sends `Lean` while it negotiates and its spin is tentative, and `Stand` once it is steady. (`Lean` has nothing
+to do with the lean tree.) Each of the two replaces all that its sender told that partner before.
+
+A *stake* is the utility that the sender gains if the two links' spins differ, compared with equal spins. Amounts of
+utility are rounded to ±2^(level / 4), where the *level* is a whole number.
+"""
 
 import math
 from typing import Annotated
@@ -7,39 +14,48 @@ from distspin.protocol.wire.fields import Byte, Reader, Varint, WireError
 from distspin.protocol.wire.message import Message, message
 
 STEPS_PER_OCTAVE = 4
-_MIDDLE = -16
-"""The level with the shortest code. One byte covers the 31 on each side of it: about 0.0003 to 13."""
+_MIDDLE_LEVEL = -16
+"""The level with the shortest code. One byte covers the 31 levels on each side of it: about 0.0003 to 13."""
+_FLOAT_LEVELS = range(-1075 * STEPS_PER_OCTAVE, 1024 * STEPS_PER_OCTAVE)
+"""The levels that a 64-bit float can hold."""
 
 
-def rounded(worth: float) -> float:
-    """The nearest amount of utility that a message can carry."""
-    return math.copysign(2 ** (_level(worth) / STEPS_PER_OCTAVE), worth) if worth else 0.0
+def rounded(amount: float) -> float:
+    """Return the nearest amount of utility that a message can carry."""
+    return math.copysign(2 ** (_level(amount) / STEPS_PER_OCTAVE), amount) if amount else 0.0
 
 
-def _level(worth: float) -> int:
-    return round(STEPS_PER_OCTAVE * math.log2(abs(worth)))
+def _level(amount: float) -> int:
+    return round(STEPS_PER_OCTAVE * math.log2(abs(amount)))
 
 
 class LogScale(Varint):
-    """A `rounded` number of any size: 0 for zero, else 1, plus twice its level's zigzag, plus 1 if it is negative."""
+    """Encodes a `rounded` amount of any size as a varint.
+
+    Zero has the code 0. Any other amount has 1, plus twice the zigzag code of its level's offset from the middle
+    level, plus 1 if the amount is negative.
+    """
 
     def pack(self, value: float) -> bytes:
         if not value:
             return super().pack(0)
-        level = _level(value) - _MIDDLE
-        return super().pack(1 + 2 * (2 * level if level >= 0 else -2 * level - 1) + (value < 0))
+        offset = _level(value) - _MIDDLE_LEVEL
+        zigzag = 2 * offset if offset >= 0 else -2 * offset - 1
+        return super().pack(1 + 2 * zigzag + (value < 0))
 
     def unpack(self, reader: Reader) -> float:  # type: ignore[override]
         if not (code := super().unpack(reader)):
             return 0.0
         zigzag, negative = divmod(code - 1, 2)
-        level = -(zigzag >> 1) - 1 if zigzag & 1 else zigzag >> 1
-        if level + _MIDDLE >= 1024 * STEPS_PER_OCTAVE or level + _MIDDLE < -1075 * STEPS_PER_OCTAVE:
+        offset = -(zigzag >> 1) - 1 if zigzag & 1 else zigzag >> 1
+        level = _MIDDLE_LEVEL + offset
+        if level not in _FLOAT_LEVELS:
             raise WireError("the number is beyond any float")
-        return float((1 - 2 * negative) * 2 ** ((level + _MIDDLE) / STEPS_PER_OCTAVE))
+        size = float(2 ** (level / STEPS_PER_OCTAVE))
+        return -size if negative else size
 
 
-Worth = Annotated[float, LogScale()]
+Amount = Annotated[float, LogScale()]
 
 
 @message("optimize", 8, "local")
@@ -48,23 +64,26 @@ class Stand(Message):
 
     spin: Byte
     ask: bool
-    stake: Worth
+    stake: Amount
 
 
 @message("optimize", 9, "local")
 class Lean(Message):
-    """As `Stand`, but I could flip. That would cost me and my other partners `cost`, and my stake would change."""
+    """This is my spin for now, and I gain `stake` if yours differs from it. If I `ask`, keep telling me yours.
+
+    I could still flip. That would cost me and my other partners `cost`, and my stake would be `flipped_stake`.
+    """
 
     spin: Byte
     ask: bool
-    stake: Worth
-    cost: Worth
-    flipped_stake: Worth
+    stake: Amount
+    cost: Amount
+    flipped_stake: Amount
 
 
 @message("optimize", 10, "local")
 class Full(Message):
-    """I have too many partners. Forget what I said; I will answer when there is room."""
+    """I have too many partners. Forget my earlier messages. I will answer you when I have a free place."""
 
 
-Word = Stand | Lean
+SpinMessage = Stand | Lean

@@ -1,11 +1,12 @@
-"""One link's turns.
+"""The `local` protocol, in which each link settles its spin with a few partners. `docs/local.md` describes it.
 
-A link first *leans* for a fixed number of rounds. It tells each partner what a flip would cost it and all
-behind it, so whole branches turn together with no lock and no leader. Each round it adds more to that cost.
+A link first *negotiates* for a fixed number of rounds. It tells each partner what a flip would cost the link and its
+other partners, so a whole group of links can flip together without a lock or a leader. In each round it adds more
+*inertia* to that cost, so that the spins stop changing.
 
-Then it *stands*. It acts only on news, and flips only if that gains it and its partners more than a margin.
-After a few flips on one measurement the margin doubles with each. Gains are bounded, so the flips end, and
-words follow only from flips: the network comes to rest whatever the order of events.
+After that the link is *steady*. It acts only when something changes, and flips only if it and its partners together
+gain more than a margin. After a few flips on one measurement, the margin doubles with each flip. Gains are bounded, so
+the flips end, and so do the messages that they cause. The network therefore comes to rest in any order of events.
 """
 
 from collections import defaultdict
@@ -14,38 +15,45 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from distspin.protocol.base import ContinuousProtocol, Link
-from distspin.protocol.local.bonds import Bonds
 from distspin.protocol.local.keys import LocalKeys
-from distspin.protocol.local.messages import Full, Lean, Stand, Word
-from distspin.protocol.local.weigh import Scales, Weighed, unit
-from distspin.protocol.local.words import lean, reminder, stand
+from distspin.protocol.local.max_sum import MaxSumStep, SpinValues, stake_norm
+from distspin.protocol.local.messages import Full, Lean, SpinMessage, Stand
+from distspin.protocol.local.partners import PartnerTable
+from distspin.protocol.local.updates import negotiating_update, repetition, steady_update
 from distspin.protocol.wire.message import Message
 
 FREE_FLIPS = 4
+"""A steady link may flip this often on one measurement before its margin starts to double."""
+_NEGOTIATING_MARGIN = 1e-6
+"""While a link negotiates, its margin only keeps rounding errors from causing a flip."""
 _ROUND_HOPS = 5.0
-"""Long enough that a link mostly hears a partner's turn before it takes its own."""
+"""The length of a round in hop times. It lets a link hear most of its partners before its own next turn."""
 _FIRST_INERTIA, _LAST_INERTIA = 0.05, 0.5
-"""As shares of the link's unit."""
-_DOUBT = 0.35
-"""The share of its belief that a link holds back in the first round."""
-_WATCHED = 2
+"""The inertia grows geometrically between these fractions of the link's stake norm."""
+_FIRST_DISCOUNT = 0.35
+"""The fraction of its preference for its spin that a link leaves out in the first round. It then falls to zero."""
+_HEARTBEAT_PARTNERS = 2
 
 
 class Local(ContinuousProtocol):
-    """`docs/local.md` tells how it works."""
+    """Runs `local` on one link. In each *turn* it updates its partners, decides on its spin, and sends messages."""
 
     supports_cells = True
 
     def __init__(self, link: Link) -> None:
         super().__init__(link)
-        self._keys, self.bonds = link.keys(LocalKeys), Bonds(link)
+        self._keys = link.keys(LocalKeys)
+        self.bonds = PartnerTable(link)
         self.spin = int(link.random() < 0.5)
-        self._round = self.flips = 0
-        """The rounds that it has leaned, and its flips since then on this measurement."""
-        self._unit, self._heard = unit(link.measurement, link.utility), link.measurement.heard
-        self._scales = Scales(link.measurement, link.utility, [])
-        self._weighed: Weighed | None = None
-        self._must_choose, self._due = True, False
+        self.flips = 0
+        """How often the link has flipped on this measurement while it was steady."""
+        self._round = 0
+        self._stake_norm = stake_norm(link.measurement, link.utility)
+        self._interferers = link.measurement.heard
+        self._max_sum = MaxSumStep(link.measurement, link.utility, [])
+        self._cached_values: SpinValues | None = None
+        self._must_choose = True
+        self._turn_scheduled = False
 
     def start(self) -> None:
         self.link.set_spin(self.spin, by="local", move="start")
@@ -53,115 +61,153 @@ class Local(ContinuousProtocol):
 
     def receive(self, sender: int, message: Message) -> None:
         assert isinstance(message, Stand | Lean | Full)
-        self.bonds.hear(sender, message)
+        self.bonds.receive(sender, message)
         self._wake()
 
     def neighbor_came(self, peer: int) -> None:
-        self.bonds.mend(peer)
+        self.bonds.neighbor_came(peer)
         self._must_choose = True
         self._wake()
 
     def neighbor_went(self, peer: int) -> None:
-        self.bonds.cut(peer)
+        self.bonds.neighbor_went(peer)
         self._must_choose = True
         self._wake()
 
     def measurement_changed(self) -> None:
         measured = self.link.measurement
-        self.bonds.measured(self._heard)
-        self._unit, self._heard = unit(measured, self.link.utility), measured.heard
+        self.bonds.measurement_changed(self._interferers)
+        self._stake_norm, self._interferers = stake_norm(measured, self.link.utility), measured.heard
         self.flips, self._must_choose = 0, True
         self._wake()
 
     def at_rest(self) -> bool:
-        return not (self._due or self._leaning)
+        return not (self._turn_scheduled or self._negotiating)
 
     def partners(self) -> Collection[int]:
-        """Those with most at stake. Another's failure shows in the measurement, or when it is next told something."""
-        stakes = {peer: abs(bond.heard.stake) for peer, bond in self.bonds.items() if bond.heard and not bond.cut}
-        return sorted(stakes, key=stakes.__getitem__)[-_WATCHED:]
+        """Return the partners with the largest stakes, which are the only ones that get heartbeats.
+
+        The failure of any other shows in the measurement, or when it is next sent a message.
+        """
+        stakes = {
+            peer: abs(partner.heard.stake)
+            for peer, partner in self.bonds.items()
+            if partner.heard and not partner.unreachable
+        }
+        return sorted(stakes, key=stakes.__getitem__)[-_HEARTBEAT_PARTNERS:]
 
     def waiting_for(self) -> Mapping[int, str]:
-        silent = (peer for peer, bond in self.bonds.items() if bond.told and not (bond.heard or bond.full))
-        return dict.fromkeys(silent, "its first word")
+        return {
+            peer: "its first word"
+            for peer, partner in self.bonds.items()
+            if partner.told and not (partner.heard or partner.full)
+        }
 
     @property
-    def _leaning(self) -> bool:
+    def _negotiating(self) -> bool:
         return self._round < self._keys.local_rounds
 
     def _wake(self) -> None:
-        """Take a turn soon, and at another moment than the partners."""
-        self._weighed = None
-        if not self._due:
-            self._take_turn_in(self.link.random())
+        """Schedule a turn after a change. The delay is random, so that partners do not act at the same moment."""
+        self._cached_values = None
+        if not self._turn_scheduled:
+            self._schedule_turn(self.link.random())
 
-    def _take_turn_in(self, rounds: float) -> None:
-        self._due = True
-        self.link.after(rounds * _ROUND_HOPS * self.link.hop_ms, self._turn)
+    def _schedule_turn(self, delay_rounds: float) -> None:
+        self._turn_scheduled = True
+        self.link.after(delay_rounds * _ROUND_HOPS * self.link.hop_ms, self._take_turn)
 
-    def _turn(self) -> None:
-        self._due = False
+    def _take_turn(self) -> None:
+        self._turn_scheduled = False
         if self._must_choose:
             self._must_choose = False
             self.bonds.choose()
-        self.bonds.admit()
-        weighed = self._weigh()
-        self._decide(weighed)
-        self._speak(weighed)
-        if self.bonds.release():
+        self.bonds.answer_requests()
+        values = self._spin_values()
+        self._decide(values)
+        self._send_updates(values)
+        if self.bonds.remove_unneeded():
             self._wake()
-        if self._leaning and not (self._round and self.waiting_for()):  # a slow partner's word wakes it again
+        # After the first round, the link waits until all partners have answered. A late answer wakes it again.
+        if self._negotiating and (self._round == 0 or not self.waiting_for()):
             self._next_round()
 
     def _next_round(self) -> None:
+        """Count a round and schedule the next turn. A link without partners becomes steady at once."""
         self._round = self._round + 1 if self.bonds else self._keys.local_rounds
-        if not self._leaning:
-            self._weighed = None
-        if not self._due:
-            self._take_turn_in(1)
+        if not self._negotiating:
+            self._cached_values = None
+        if not self._turn_scheduled:
+            self._schedule_turn(1)
 
-    def _weigh(self) -> Weighed:
+    def _spin_values(self) -> SpinValues:
+        """Return what each spin is worth. It is computed again only if something has changed."""
         link, partners = self.link, list(self.bonds)
-        if self._scales.measured is not link.measurement or self._scales.partners != partners:
-            self._scales, self._weighed = Scales(link.measurement, link.utility, partners), None
-        if self._weighed is None:
-            self._weighed = self._scales.weigh([bond.heard for bond in self.bonds.values()], hopeful=self._leaning)
-        return self._weighed
+        if self._max_sum.measured is not link.measurement or self._max_sum.partners != partners:
+            self._max_sum, self._cached_values = MaxSumStep(link.measurement, link.utility, partners), None
+        if self._cached_values is None:
+            messages = [partner.heard for partner in self.bonds.values()]
+            self._cached_values = self._max_sum.compute(messages, optimistic=self._negotiating)
+        return self._cached_values
 
-    def _decide(self, weighed: Weighed) -> None:
-        gain, own_gain = (float(worth[1 - self.spin] - worth[self.spin]) for worth in (weighed.total, weighed.own))
-        margin = 1e-6 if self._leaning else self._keys.local_margin * 2 ** max(self.flips - FREE_FLIPS, 0)
-        if gain > margin * self._size():
-            self.spin ^= 1
-            self.flips += not self._leaning
-            move = "lean" if self._leaning else "flip"
+    def _decide(self, values: SpinValues) -> None:
+        """Flip if this link and its partners together gain more than the margin."""
+        flipped = 1 - self.spin
+        gain = float(values.total[flipped] - values.total[self.spin])
+        if self._negotiating:
+            margin, move = _NEGOTIATING_MARGIN, "lean"  # traces name this move after the message `Lean`
+        else:
+            margin, move = self._keys.local_margin * 2 ** max(self.flips - FREE_FLIPS, 0), "flip"
+        if gain > margin * self._scale():
+            own_gain = float(values.utility[flipped] - values.utility[self.spin])
+            self.spin = flipped
+            if not self._negotiating:
+                self.flips += 1
             self.link.set_spin(self.spin, by="local", move=move, gain=gain, own_gain=own_gain, partners=len(self.bonds))
 
-    def _size(self) -> float:
-        """What the margin is a share of. A link that suffers nothing itself goes by its partners' stakes."""
-        return self._unit or max((abs(bond.heard.stake) for bond in self.bonds.values() if bond.heard), default=0)
+    def _scale(self) -> float:
+        """Return the amount of utility of which the margin and the inertia are fractions.
 
-    def _speak(self, weighed: Weighed) -> None:
-        mine, other, tolerance = self.spin, 1 - self.spin, self._keys.local_tolerance * self._unit
-        costs = weighed.others[mine] - weighed.others[other] + (self._inertia(weighed) if self._leaning else 0)
-        rows = np.stack([weighed.stake[mine], costs, weighed.stake[other]], axis=1).tolist()
-        audiences: dict[Word, list[int]] = defaultdict(list)
-        for (peer, bond), row in zip(self.bonds.items(), rows, strict=True):
-            if bond.cut:
+        It is the link's stake norm. A link that no spin can harm uses the largest stake of its partners instead.
+        """
+        if self._stake_norm:
+            return self._stake_norm
+        return max((abs(partner.heard.stake) for partner in self.bonds.values() if partner.heard), default=0)
+
+    def _send_updates(self, values: SpinValues) -> None:
+        """Send a message to each partner that needs one. Partners that need the same message share a transmission."""
+        spin, flipped = self.spin, 1 - self.spin
+        tolerance = self._keys.local_tolerance * self._stake_norm
+        inertia = self._inertia(values) if self._negotiating else 0
+        costs = values.total_without[spin] - values.total_without[flipped] + inertia
+        rows = np.stack([values.stake[spin], costs, values.stake[flipped]], axis=1).tolist()
+        recipients: dict[SpinMessage, list[int]] = defaultdict(list)
+        for (peer, partner), (stake, cost, flipped_stake) in zip(self.bonds.items(), rows, strict=True):
+            if partner.unreachable:
                 continue
-            word = lean(bond, mine, row, tolerance) if self._leaning else stand(bond, mine, row[0], tolerance)
-            if word := word or reminder(bond):
-                bond.told, bond.owed = word, False
-                audiences[word].append(peer)
-        for word, peers in audiences.items():
-            if len(peers) == 1:
-                self.link.send(peers[0], word)
+            update: SpinMessage | None
+            if self._negotiating:
+                update = negotiating_update(partner, spin, (stake, cost, flipped_stake), tolerance)
             else:
-                self.link.send_to(peers, word)
+                update = steady_update(partner, spin, stake, tolerance)
+            if message := update or repetition(partner):
+                partner.told, partner.must_resend = message, False
+                recipients[message].append(peer)
+        for message, peers in recipients.items():
+            if len(peers) == 1:
+                self.link.send(peers[0], message)
+            else:
+                self.link.send_to(peers, message)
 
-    def _inertia(self, weighed: Weighed) -> float:
-        """What is added to the cost of a flip. At first it is negative: loops echo a link's belief, and inflate it."""
+    def _inertia(self, values: SpinValues) -> float:
+        """Return what the link adds to the cost of its flip in this round.
+
+        In early rounds this can be negative. The link then understates its preference for its spin, because cycles of
+        partners bring that preference back to it, and so make it look larger than it is.
+        """
         progress = self._round / self._keys.local_rounds
-        added = _FIRST_INERTIA * (_LAST_INERTIA / _FIRST_INERTIA) ** progress * self._size()
-        belief = weighed.total[self.spin] - weighed.total[1 - self.spin]
-        return float(added * (1 if self._round else self.link.random()) - _DOUBT * (1 - progress) * belief)
+        inertia = _FIRST_INERTIA * (_LAST_INERTIA / _FIRST_INERTIA) ** progress * self._scale()
+        if self._round == 0:
+            inertia *= self.link.random()  # breaks ties between partners
+        preference = values.total[self.spin] - values.total[1 - self.spin]
+        return float(inertia - _FIRST_DISCOUNT * (1 - progress) * preference)
