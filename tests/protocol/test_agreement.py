@@ -28,13 +28,14 @@ def test_a_thousand_networks_under_random_delays(block):
             assert outcome.tree == tree, seed
             assert oracle.utility(gains, outcome.spins, tree=tree) == pytest.approx(best), seed
             assert outcome.signalling["in_flight"] == 0
-            assert "protocol__name" in keys or outcome.signalling["by_phase"]["tree"]["messages"] <= bound, seed
+            if "protocol__name" not in keys:  # the bound is that of GHS, which `central` does not run
+                assert outcome.signalling["by_phase"]["tree"]["messages"] <= bound, seed
 
 
 @pytest.mark.parametrize("tree", ["ghs", "lean"])
 def test_euler_107(tree):
-    cells = [line.split(",") for line in shared("euler107/p107_network.txt").read_text().split()]
-    weights = {(a, b): int(cell) for a, row in enumerate(cells) for b, cell in enumerate(row) if cell != "-"}
+    rows = [line.split(",") for line in shared("euler107/p107_network.txt").read_text().split()]
+    weights = {(a, b): int(value) for a, row in enumerate(rows) for b, value in enumerate(row) if value != "-"}
     gains = np.kron(np.eye(40), np.ones((2, 2)))
     for (a, b), weight in weights.items():
         gains[2 * a, 2 * b] = 1000 - weight  # negated, and shifted to be a power
@@ -53,7 +54,7 @@ def test_measured_networks_give_the_independent_answer(name):
     assert result.centralized["matches"]
 
 
-def test_a_threshold_splits_the_graph_and_the_dropped_edges_count_with_their_average():
+def test_a_threshold_splits_the_graph_and_the_omitted_edges_count_with_their_average():
     gains = awkward_gains(5, 9, "complete") * np.kron(
         np.eye(9) + 10 ** np.random.default_rng(1).uniform(-5, -1, (9, 9)), np.ones((2, 2))
     )
@@ -74,7 +75,7 @@ def test_an_agent_holds_nothing_of_the_network_but_its_own_measurement():
     deployment = deploy(6, protocol__name="refined")
     deployment.run()
     station = deployment.channel.stations[2]
-    seen, todo = set(), [station.agent]
+    seen, todo = set(), [station.agent]  # `seen` holds identities, because lists and arrays cannot be hashed
     while todo:
         thing = todo.pop()
         if id(thing) in seen or thing is station or callable(thing):
@@ -85,8 +86,12 @@ def test_an_agent_holds_nothing_of_the_network_but_its_own_measurement():
         )
         if isinstance(thing, np.ndarray):
             assert not np.shares_memory(thing, deployment.world.network.inr)
-        inside = thing.values() if isinstance(thing, dict) else thing if isinstance(thing, list | tuple) else None
-        todo += getattr(thing, "__dict__", {}).values() if inside is None else inside
+        if isinstance(thing, dict):
+            todo += thing.values()
+        elif isinstance(thing, list | tuple):
+            todo += thing
+        else:
+            todo += getattr(thing, "__dict__", {}).values()
     assert len(seen) > 50
 
 

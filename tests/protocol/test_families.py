@@ -1,3 +1,5 @@
+"""The messages that belong to one family of protocols: their bytes, and their tables in `docs/protocol.md`."""
+
 import re
 
 import numpy as np
@@ -29,7 +31,7 @@ RUNS = {
 
 
 def kinds(family):
-    return [kind for (its, _), kind in sorted(TYPES.items()) if its == family]
+    return [kind for (kind_family, _), kind in sorted(TYPES.items()) if kind_family == family]
 
 
 def test_the_page_lists_every_message_with_its_code_size_and_fields():
@@ -53,9 +55,12 @@ def test_the_page_gives_every_key_its_default():
 @pytest.mark.parametrize("family", RUNS)
 def test_every_counted_byte_encodes_and_decodes(monkeypatch, family):
     packets, send = [], Ledger.send
-    monkeypatch.setattr(
-        Ledger, "send", lambda ledger, packet, copies=1: packets.append(packet) or send(ledger, packet, copies)
-    )
+
+    def record_and_send(ledger, packet, copies=1):
+        packets.append(packet)
+        return send(ledger, packet, copies)
+
+    monkeypatch.setattr(Ledger, "send", record_and_send)
     keys = STEPS | {"protocol__neighbor_threshold_db": 5, "protocol__factor_interferers": 2, "control__jitter_ms": 1}
     counted = sum(agree(14, 3, protocol__name=name, **keys).signalling["bytes"] for name in RUNS[family])
     assert {type(packet.message) for packet in packets} >= set(kinds(family))
@@ -72,9 +77,9 @@ def test_steps_give_the_same_floats_back_and_never_take_more_bytes(log_step, see
     assert len(levels.packed) <= 1 + len(Doubles().pack(inr.tobytes()))
     assert np.array_equal(stepped.halves_in(hellos, step), half_weights(inr))
     assert max(hello.size() for hello in hellos) <= messages.Hello.fixed_bytes
-    offer = messages.Mu(tuple((np.round(rng.normal(0, 1e3, 2) / step) * step).tolist()), 3, 1)
-    sent = stepped.shorten(offer, step)
-    assert sent is offer or (sent.size() < offer.size() and stepped.restore(sent, step) == offer)
+    plain_mu = messages.Mu(tuple((np.round(rng.normal(0, 1e3, 2) / step) * step).tolist()), 3, 1)
+    sent = stepped.shorten(plain_mu, step)
+    assert sent is plain_mu or (sent.size() < plain_mu.size() and stepped.restore(sent, step) == plain_mu)
 
 
 @pytest.mark.parametrize("name", ["mst-dp", "central"])

@@ -21,7 +21,7 @@ _ACCEPT, _REJECT = Accept(), Reject()
 
 
 class GHS:
-    """One link's part. `on_done(parent, children)` is called when it knows its place in the whole tree."""
+    """Runs GHS on one link, and calls `on_done(parent, children)` when the link knows its place in the whole tree."""
 
     def __init__(self, link: Link, weights: Mapping[int, float], on_done: Callable[[int | None, list[int]], None]):
         self._link, self._weights, self._done = link, weights, on_done
@@ -58,14 +58,14 @@ class GHS:
             self._deferred = [waiting for waiting in self._deferred if self._apply(*waiting)]
 
     def waiting_for(self) -> dict[int, str]:
-        """From whom this link expects what."""
+        """Return what this link waits for, by neighbour."""
         waits = dict.fromkeys(sorted(self._awaited), "a Report")
         if self._test_edge is not None:
             waits[self._test_edge] = "the answer to a Test"
         return waits or dict.fromkeys(sorted(self.branches), "news of the fragment")
 
     def _apply(self, sender: int, message: Message) -> str | None:
-        """Returns why the message must wait, if it must."""
+        """Apply the message's rule. If the message must wait, return the reason."""
         return _RULES[type(message)](self, sender, message)
 
     def _on_connect(self, sender: int, connect: Connect) -> str | None:
@@ -100,6 +100,7 @@ class GHS:
             self._test()
 
     def _searchers(self) -> set[int]:
+        """Return the branches that take part in a search. The lean variant leaves some out."""
         return self.branches
 
     def _test(self) -> None:

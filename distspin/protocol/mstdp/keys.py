@@ -8,7 +8,7 @@ from distspin.section import Section
 
 
 class MstDpKeys(Section):
-    """`docs/protocol.md` explains them."""
+    """The choice of tree algorithm, of discovery and of the rounding of μ, which `docs/protocol.md` explains."""
 
     tree: Literal["ghs", "lean"] = "ghs"
     discovery: Literal["exchange", "beacon", "silent"] = "exchange"

@@ -1,4 +1,8 @@
-"""The messages of `mst-dp`, by phase."""
+"""The messages of `mst-dp`, by phase.
+
+A *fragment* is a part of the tree that is already built. It is named after one of its edges, the *core*. `ghs.py` and
+`dp.py` say how the messages are used.
+"""
 
 from typing import Annotated
 
@@ -7,26 +11,26 @@ from distspin.protocol.wire.message import Message, message
 
 Core = Annotated[tuple[int, int], Record(ADDRESS, ADDRESS)]
 Edge = tuple[float, int, int]
-"""Weight, lower link, higher link: edges compare as these tuples do."""
+"""An edge as its weight, its lower link and its higher link. Edges are compared as these tuples."""
 
 
 @message("discovery", 1)
 class Hello(Message):
-    """The sender's half of the paper's edge weight."""
+    """This is my half of our edge's weight: the most that our relative spin changes one of my INRs."""
 
     half: float
 
 
 @message("discovery", 3)
 class Powers(Message):
-    """The transmit powers, from which a neighbour works out the sender's `Hello`."""
+    """These are my transmit powers. From them you can compute what my `Hello` would say."""
 
     power: Pair
 
 
 @message("tree", 8)
 class Connect(Message):
-    """This edge is my fragment's best way out."""
+    """This edge is my fragment's best outgoing edge."""
 
     level: Byte
 
@@ -60,7 +64,7 @@ class Reject(Message):
 
 @message("tree", 13)
 class Report(Message):
-    """The best outgoing edge on my side, if any."""
+    """This is the best outgoing edge on my side, or None if there is none."""
 
     best: Annotated[Edge | None, Maybe(Record(DOUBLE, ADDRESS, ADDRESS))]
 
@@ -77,43 +81,46 @@ class Done(Message):
 
 @message("tree", 16)
 class LeanConnect(Connect):
-    """With fragment members that the receiver may not know of."""
+    """A `Connect` that also names members of the fragment that you may not know of."""
 
     members: LinkSet
 
 
 @message("tree", 17)
 class LeanInitiate(Initiate):
-    """With fragment members that the receiver may not know of."""
+    """An `Initiate` that also names members of the fragment that you may not know of."""
 
     members: LinkSet
 
 
 @message("tree", 18)
 class LeanReport(Report):
-    """With fragment members that the receiver may not know of."""
+    """A `Report` that also names members of the fragment that you may not know of."""
 
     members: LinkSet
 
 
 @message("tree", 19)
 class LeanChangeRoot(ChangeRoot):
-    """With fragment members that the receiver may not know of."""
+    """A `ChangeRoot` that also names members of the fragment that you may not know of."""
 
     members: LinkSet
 
 
 @message("tree", 20)
 class LeanReject(Reject):
-    """With fragment members that the receiver may not know of."""
+    """A `Reject` that also names members of the fragment that you may not know of."""
 
     members: LinkSet
 
 
 @message("optimize", 23)
 class Mu(Message):
-    """My subtree's best value for each spin relative to yours; and its lowest link, whose spin relative to
-    mine in case r is bit r of `lowest_relative`."""
+    """`mu` is my subtree's best utility if my spin equals yours, and if it differs.
+
+    `lowest` is the lowest address in my subtree. Bit r of `lowest_relative` is that link's spin relative to mine, if my
+    spin relative to yours is r.
+    """
 
     mu: Pair
     lowest: LinkNumber
@@ -122,7 +129,7 @@ class Mu(Message):
 
 @message("optimize", 24)
 class Spin(Message):
-    """Your spin, and whether it differs from mine."""
+    """Take this spin. `relative` is 1 if it differs from mine."""
 
     spin: Byte
     relative: Byte

@@ -1,4 +1,10 @@
-"""The paper's method, distributed: edge weights from discovery, then GHS, then dynamic programming."""
+"""The `mst-dp` protocol, which is the paper's method run by the links themselves. It has three phases.
+
+1. In discovery, neighbours learn the weight of the edge between them. Each end measures one *half*: the most that the
+   relative spin changes an INR at its receivers. The weight is the larger half.
+2. The algorithm of Gallager, Humblet and Spira (GHS) builds the maximum spanning tree.
+3. Dynamic programming (DP) on that tree chooses the spins.
+"""
 
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
@@ -18,7 +24,7 @@ from distspin.radio.measurement import half_weights, mirror
 
 
 class MstDp(Protocol):
-    """Chains the phases' machines; each learns from a message that the one before has ended."""
+    """Runs the three phases on one link. The link learns from a message that a phase has ended."""
 
     supports_cells = True
 
@@ -31,18 +37,19 @@ class MstDp(Protocol):
     def greet(self, peers: Sequence[int]) -> Mapping[int, Message] | Message | None:
         measured, discovery = self.link.measurement, self._keys.discovery
         if discovery == "exchange":
-            return dict(zip(peers, hellos(measured.inr_from(peers), self.link.tuning.inr_step_db), strict=True))
+            greetings = hellos(measured.inr_from(peers), self.link.tuning.inr_step_db)
+            return dict(zip(peers, greetings, strict=True))
         return Powers(tuple(measured.power.tolist())) if discovery == "beacon" else None
 
     def can_use(self, sender: int, greeting: Message) -> bool:
-        """From a beacon of a link that this one did not measure, the two ends would work out different weights."""
+        """Refuse a beacon from a link that was not measured, since the two ends would compute different weights."""
         return "power" not in greeting.layout or sender in self.link.measurement.heard
 
     def start(self) -> None:
         link = self.link
         weights = self._weights(link.measurement.inr_from(link.neighbors))
-        machine = LeanGHS if self._keys.tree == "lean" else GHS
-        self._tree = machine(link, dict(zip(link.neighbors, weights.tolist(), strict=True)), self._rooted)
+        algorithm = LeanGHS if self._keys.tree == "lean" else GHS
+        self._tree = algorithm(link, dict(zip(link.neighbors, weights.tolist(), strict=True)), self._on_tree_done)
         self.greetings = {}
         self._tree.start()
 
@@ -59,27 +66,31 @@ class MstDp(Protocol):
         return [(self.link.number, peer) for peer in self._tree.branches]
 
     def bounded(self) -> Collection[int]:
-        return [self.link.number] if self._dp and not all(choice.exact for choice in self._dp.choices) else []
+        if self._dp and not all(choice.exact for choice in self._dp.choices):
+            return [self.link.number]
+        return []
 
-    def _told(self, field: str) -> Any:
-        """One field of every neighbour's greeting, as an array."""
+    def _greeting_field(self, field: str) -> Any:
+        """Return one field of every neighbour's greeting, as an array."""
         return np.array([getattr(self.greetings[peer], field) for peer in self.link.neighbors])
 
     def _weights(self, inr: Floats) -> Floats:
-        """The weight of the edge to each neighbour, given the INRs from them."""
+        """Return the weight of the edge to each neighbour, given the INRs from them."""
         power, discovery = self.link.measurement.power, self._keys.discovery
         if discovery == "exchange":
-            theirs = halves_in([self.greetings[peer] for peer in self.link.neighbors], self.link.tuning.inr_step_db)
-        else:
-            powers = self._told("power") if discovery == "beacon" else np.tile(power, len(inr))
-            theirs = half_weights(mirror(inr, power, powers.reshape(-1, 2)))
-        weights: Floats = np.maximum(half_weights(inr), theirs)
+            neighbor_halves = halves_in(
+                [self.greetings[peer] for peer in self.link.neighbors], self.link.tuning.inr_step_db
+            )
+        else:  # the channels are reciprocal, so the neighbours' halves follow from their transmit powers
+            powers = self._greeting_field("power") if discovery == "beacon" else np.tile(power, len(inr))
+            neighbor_halves = half_weights(mirror(inr, power, powers.reshape(-1, 2)))
+        weights: Floats = np.maximum(half_weights(inr), neighbor_halves)
         return weights
 
-    def _rooted(self, parent: int | None, children: list[int]) -> None:
+    def _on_tree_done(self, parent: int | None, children: list[int]) -> None:
         self.link.host.note("rooted", "tree", {"parent": parent, "children": children})
-        self._dp = TreeDP(self.link, parent, children, self._spun)
+        self._dp = TreeDP(self.link, parent, children, self._on_spin_chosen)
         self._dp.start()
 
-    def _spun(self, spin: int) -> None:
+    def _on_spin_chosen(self, spin: int) -> None:
         self.link.finish()

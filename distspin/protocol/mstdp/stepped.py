@@ -1,6 +1,8 @@
-"""`Hello` and `Mu` as step counts, where a scenario rounds INRs or μ.
+"""Shorter forms of the messages `Hello` and `Mu`, for scenarios that round INRs or μ to whole steps.
 
-The receiver gets the very floats back. A value that counts would not give back, or would not shorten, goes as a float.
+These forms carry numbers of steps in place of floats. One is used only if it is shorter than the plain form in
+`messages.py`, and if the receiver gets exactly the same floats back. The `UNSENT` fields take no bytes: they let a
+trace show the floats.
 """
 
 from collections.abc import Sequence
@@ -19,11 +21,17 @@ from distspin.radio.measurement import half_weights
 FAMILY = "mst-dp"
 
 _EXACT_COUNT = 2.0**53
+"""A float holds every whole number up to this exactly."""
+_DOWN_TO_ZERO, _DOWN_NO_STEPS = 0, 1
+"""The values of `Hello.down` if the quieter INR is zero, and if it equals the louder one."""
 
 
 @message("discovery", 21, FAMILY)
 class Hello(Message):
-    """The two INRs whose difference is the half: the louder, and 1 + the steps down to the other, or 0 for none."""
+    """My half of our edge's weight is the difference between these two INRs.
+
+    `loud` is the louder INR in steps. `down` is 1 plus the steps down to the quieter INR, or 0 if that INR is zero.
+    """
 
     loud: int
     down: Count
@@ -32,7 +40,7 @@ class Hello(Message):
 
 @message("optimize", 22, FAMILY)
 class Mu(Message):
-    """With the first μ in steps, and the steps from there to the second."""
+    """A `messages.Mu` whose `steps` are the first μ, and the difference from there to the second."""
 
     steps: Annotated[tuple[int, int], Record(Zigzag(), Zigzag())]
     lowest: LinkNumber
@@ -41,45 +49,50 @@ class Mu(Message):
 
 
 def hellos(inr: Floats, step_db: float) -> list[Message]:
-    """One for each interferer of `inr`."""
+    """Return the `Hello` for each interferer of `inr`, each in its shorter form."""
     halves = half_weights(inr)
     if step_db < FINEST_STEP_DB:
         return list(map(messages.Hello, halves.tolist()))
-    levels = inr[np.arange(len(inr)), :, np.ptp(inr, axis=1).argmax(axis=1)]
+    most_affected_receiver = np.ptp(inr, axis=1).argmax(axis=1)
+    levels = inr[np.arange(len(inr)), :, most_affected_receiver]
     loud, quiet = to_steps(levels.max(axis=1), step_db), to_steps(levels.min(axis=1), step_db)
-    down = np.select([halves == 0, levels.min(axis=1) == 0], [1, 0], 1 + loud - quiet)
+    down = np.select([halves == 0, levels.min(axis=1) == 0], [_DOWN_NO_STEPS, _DOWN_TO_ZERO], 1 + loud - quiet)
     stepped = map(Hello, loud.tolist(), down.tolist(), halves.tolist())
+    is_exact = _halves(loud, down, step_db) == halves
     return [
         _shorter(messages.Hello(half), hello if exact else None)
-        for half, hello, exact in zip(halves.tolist(), stepped, _halves(loud, down, step_db) == halves, strict=True)
+        for half, hello, exact in zip(halves.tolist(), stepped, is_exact, strict=True)
     ]
 
 
 def halves_in(greetings: Sequence[Message], step_db: float) -> Floats:
-    """What `hellos` were made of."""
+    """Return the half of the edge weight that each `Hello` carries, whichever form it has."""
     halves = np.array([hello.half if isinstance(hello, messages.Hello) else 0.0 for hello in greetings])
-    if stepped := [(at, hello.loud, hello.down) for at, hello in enumerate(greetings) if isinstance(hello, Hello)]:
-        places, loud, down = np.array(stepped).T
-        halves[places] = _halves(loud, down, step_db)
+    stepped = [(index, hello.loud, hello.down) for index, hello in enumerate(greetings) if isinstance(hello, Hello)]
+    if stepped:
+        indices, loud, down = np.array(stepped).T
+        halves[indices] = _halves(loud, down, step_db)
     return halves
 
 
-def shorten(offer: messages.Mu, step: float) -> Message:
-    """`offer`, whose μ are multiples of `step`, in its shorter form."""
-    if not (step and all(abs(mu) < _EXACT_COUNT * step for mu in offer.mu)):
-        return offer
-    same, opposed = (round(mu / step) for mu in offer.mu)
-    stepped = Mu((same, opposed - same), offer.lowest, offer.lowest_relative, offer.mu)
-    return _shorter(offer, stepped if restore(stepped, step) == offer else None)
+def shorten(plain: messages.Mu, step: float) -> Message:
+    """Return the shorter form of a `Mu` whose values are multiples of `step`."""
+    if not (step and all(abs(mu) < _EXACT_COUNT * step for mu in plain.mu)):
+        return plain
+    same, opposed = (round(mu / step) for mu in plain.mu)
+    stepped = Mu((same, opposed - same), plain.lowest, plain.lowest_relative, plain.mu)
+    return _shorter(plain, stepped if restore(stepped, step) == plain else None)
 
 
-def restore(offer: Mu, step: float) -> messages.Mu:
-    """What `shorten` was given."""
-    return messages.Mu((offer.steps[0] * step, sum(offer.steps) * step), offer.lowest, offer.lowest_relative)
+def restore(stepped: Mu, step: float) -> messages.Mu:
+    """Return the plain `Mu` from which `shorten` made `stepped`."""
+    same, difference = stepped.steps
+    return messages.Mu((same * step, (same + difference) * step), stepped.lowest, stepped.lowest_relative)
 
 
 def _halves(loud: Ints, down: Ints, step_db: float) -> Floats:
-    return from_steps(loud, step_db) - from_steps(loud + 1 - down, step_db) * (down > 0)
+    quiet = np.where(down == _DOWN_TO_ZERO, 0, from_steps(loud + 1 - down, step_db))
+    return from_steps(loud, step_db) - quiet
 
 
 def _shorter(plain: Message, stepped: Message | None) -> Message:

@@ -1,1 +1,1 @@
-"""MST-DP, then improvement on the true utility."""
+"""The `refined` protocol: it runs `mst-dp`, and then improves the spins on the true utility."""

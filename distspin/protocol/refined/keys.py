@@ -6,7 +6,7 @@ from distspin.section import Section
 
 
 class RefinedKeys(Section):
-    """`docs/protocol.md` explains them."""
+    """The limits on the rounds and bytes of refinement, which `docs/protocol.md` explains."""
 
     refine_rounds: int | None = Field(default=None, ge=0)
     refine_bytes: int | None = Field(default=None, ge=0)

@@ -1,4 +1,8 @@
-"""The messages that `refined` adds to those of `mst-dp`."""
+"""The messages that `refined` adds to those of `mst-dp`. `refine.py` says how they are used.
+
+A *stake* is the utility that a link gains if a neighbour's spin differs from its own, compared with equal spins. A
+*move* flips one link or one subtree, and `moves.py` gives each move its number.
+"""
 
 from typing import Annotated
 
@@ -13,14 +17,14 @@ Moves = Annotated[tuple[int, ...], Many(VARINT)]
 
 @message("discovery", 2)
 class Stake(Message):
-    """The sender's half of a utility weight: what it gains if the two spins differ."""
+    """This is my half of our edge's weight: what I gain if our two spins differ."""
 
     half: float
 
 
 @message("discovery", 4)
 class Profile(Message):
-    """All that a neighbour needs to work out the sender's `Stake`."""
+    """From these values you can compute my `Stake`. `quietest` is my lowest possible noise plus interference."""
 
     power: Pair
     snr: Pair
@@ -29,7 +33,7 @@ class Profile(Message):
 
 @message("refine", 27)
 class Outline(Message):
-    """My subtree, and the sum of its links' largest stakes."""
+    """This is my subtree, and the sum of the largest stake of each of its links."""
 
     shape: Shape
     stakes: float
@@ -37,7 +41,7 @@ class Outline(Message):
 
 @message("refine", 28)
 class Map(Message):
-    """A tree of all the links, which defines the moves. Gains are counted in steps of two to the power `step`."""
+    """This tree of all the links defines the moves. Count gains in steps of 2 to the power `step`."""
 
     shape: Shape
     step: int
@@ -45,8 +49,11 @@ class Map(Message):
 
 @message("refine", 29)
 class Gains(Message):
-    """My subtree's answer: sparse sums in steps, each after a gap of zeros; its exact gain from a `Try`;
-    and the bytes of the `Gains` that went into this one."""
+    """This is my subtree's answer to a `Map`, a `Propose` or a `Try`.
+
+    `entries` is a sparse vector of sums in steps: each pair is a number of zeros to skip, and then a value. `exact` is
+    the subtree's exact gain from a `Try`. `spent` counts the bytes of the answers that went into this one.
+    """
 
     entries: Annotated[tuple[tuple[int, int], ...], Many(Record(VARINT, Zigzag()))]
     exact: Annotated[float | None, Maybe(Fixed("f"))]
@@ -55,7 +62,7 @@ class Gains(Message):
 
 @message("refine", 30)
 class Propose(Message):
-    """Keep or drop the last `Try`. Then: how does each two of these moves interact?"""
+    """Keep or discard the last `Try`. Then tell me how each pair of these moves interacts."""
 
     keep: bool
     moves: Moves
@@ -70,15 +77,18 @@ class Try(Message):
 
 @message("refine", 32)
 class Regroup(Message):
-    """Keep or drop the last `Try`. Then: which links are you most strongly bound to now?"""
+    """Keep or discard the last `Try`. Then tell me which links' flips would matter most to you."""
 
     keep: bool
 
 
 @message("refine", 33)
 class Bonds(Message):
-    """For each link of my subtree, a few times: its place, another's, and the steps that it would lose if their
-    relative spin changed. `spent` is as in `Gains`."""
+    """This is my subtree's answer to a `Regroup`, with a few `bonds` from each of its links.
+
+    Each holds the link's position in the map, another link's position, and the steps that the first would lose if
+    their relative spin changed. `spent` counts the bytes of the answers that went into this one.
+    """
 
     bonds: Annotated[tuple[tuple[int, int, int], ...], Many(Record(VARINT, VARINT, Zigzag()))]
     spent: Count
@@ -86,6 +96,6 @@ class Bonds(Message):
 
 @message("refine", 34)
 class Settle(Message):
-    """Keep or drop the last `Try`, and stop."""
+    """Keep or discard the last `Try`, and stop."""
 
     keep: bool

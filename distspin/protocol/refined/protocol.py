@@ -1,4 +1,10 @@
-"""The `refined` protocol: MST-DP on utility weights, whose answer is used at once and then improved."""
+"""The `refined` protocol, which differs from `mst-dp` in two ways.
+
+Its edge weights are amounts of utility. A link's *stake* in a neighbour is what it gains if their spins differ, while
+all other interferers are at their quietest. An edge's weight is the absolute value of the sum of its two stakes.
+
+The spins from the tree are used at once, and then `refine.py` improves them on the true utility.
+"""
 
 from collections.abc import Mapping, Sequence
 
@@ -15,7 +21,7 @@ from distspin.radio.measurement import half_stakes, mirror
 
 
 class Refined(MstDp):
-    """An edge weighs what its relative spin is worth to the two links together."""
+    """Runs `refined` on one link: the three phases of `mst-dp`, and then refinement."""
 
     def __init__(self, link: Link) -> None:
         super().__init__(link)
@@ -25,7 +31,8 @@ class Refined(MstDp):
     def greet(self, peers: Sequence[int]) -> Mapping[int, Message] | Message:
         measured = self.link.measurement
         if self._keys.discovery == "exchange":
-            return dict(zip(peers, map(Stake, self._stakes(measured.inr_from(peers)).tolist()), strict=True))
+            stakes = self._stakes(measured.inr_from(peers)).tolist()
+            return dict(zip(peers, map(Stake, stakes), strict=True))
         return Profile(*(tuple(pair.tolist()) for pair in (measured.power, measured.snr, self._quietest)))
 
     def receive(self, sender: int, message: Message) -> None:
@@ -39,19 +46,20 @@ class Refined(MstDp):
 
     def _weights(self, inr: Floats) -> Floats:
         if self._keys.discovery == "exchange":
-            theirs = self._told("half")
-        else:
-            power, snr, quietest = (self._told(field).reshape(-1, 2) for field in Profile.layout)
-            theirs = half_stakes(self.link.utility, snr, quietest, mirror(inr, self.link.measurement.power, power))
-        weights: Floats = np.abs(self._stakes(inr) + theirs)
+            neighbor_stakes = self._greeting_field("half")
+        else:  # the channels are reciprocal, so the neighbours' stakes follow from their profiles
+            power, snr, quietest = (self._greeting_field(field).reshape(-1, 2) for field in Profile.layout)
+            inr_at_neighbors = mirror(inr, self.link.measurement.power, power)
+            neighbor_stakes = half_stakes(self.link.utility, snr, quietest, inr_at_neighbors)
+        weights: Floats = np.abs(self._stakes(inr) + neighbor_stakes)
         return weights
 
-    def _spun(self, spin: int) -> None:
+    def _on_spin_chosen(self, spin: int) -> None:
         link, budgets = self.link, self.link.keys(RefinedKeys)
         if 0 in (budgets.refine_rounds, budgets.refine_bytes):
             link.finish()
             return
         assert self._dp is not None
-        stake = float(np.abs(self._stakes(link.measurement.inr)).max(initial=0))
-        self._refiner = Refiner(link, self._dp.parent, self._dp.children, spin, stake)
+        largest_stake = float(np.abs(self._stakes(link.measurement.inr)).max(initial=0))
+        self._refiner = Refiner(link, self._dp.parent, self._dp.children, spin, largest_stake)
         self._refiner.start()

@@ -10,16 +10,20 @@ from distspin.radio.utility import proportional_fair, sum_rate
 
 
 def tree_cost(links, seed, **keys):
-    """Messages, bytes and time of the tree phase, and the tree."""
+    """Return the messages, bytes and time of the tree phase, and the tree."""
     deployment, times = deploy(links, seed, **keys), []
-    deployment.watch = lambda link, state, detail: (
-        state in ("discovered", "rooted") and times.append(deployment.env.now)
-    )
+
+    def watch(link, state, detail):
+        if state in ("discovered", "rooted"):
+            times.append(deployment.env.now)
+
+    deployment.watch = watch
     outcome = deployment.run()
     return [*outcome.signalling["by_phase"]["tree"].values(), times[-1] - times[0]], outcome.tree
 
 
 def lean_over_classic(links, seeds, **keys):
+    """Return the lean tree's messages, bytes and time as fractions of those of classic GHS."""
     classic, lean = (
         [tree_cost(links, seed, protocol__tree=tree, **keys) for seed in seeds] for tree in ("ghs", "lean")
     )
@@ -80,7 +84,12 @@ def test_refined_reaches_97_percent_of_the_optimums_gain_at_16_links(asymmetric)
 def test_every_round_raises_the_true_utility_by_what_the_root_was_told(name, utility):
     keys = {"protocol__name": "refined", "protocol__utility": name, "network__asymmetric_fraction": 1}
     deployment, gains = deploy(40, **keys), []
-    deployment.watch = lambda link, state, detail: state == "round" and gains.append(detail["gain"])
+
+    def watch(link, state, detail):
+        if state == "round":
+            gains.append(detail["gain"])
+
+    deployment.watch = watch
     network = deployment.run().network
     values = [
         network.utility(agree(40, protocol__refine_rounds=n, **keys).spins, utility) for n in range(len(gains) + 1)
