@@ -1,8 +1,8 @@
-"""Protocols by the name that a scenario gives."""
+"""The built-in protocols and those of plug-ins, by the name that `protocol.name` gives in a scenario."""
 
 import warnings
 
-from distspin.errors import InputError
+from distspin.errors import InputError, for_caller
 from distspin.protocol.base import Protocol
 from distspin.protocol.central.compact.protocol import CentralCompact
 from distspin.protocol.central.keys import CentralKeys, CompactKeys
@@ -20,7 +20,7 @@ from distspin.protocol.refined.protocol import Refined
 
 
 class BuiltInKeys(MaxSumKeys, DsaKeys, FactorKeys, CompactKeys, LocalKeys, CentralKeys, RefinedKeys, MstDpKeys):
-    """The keys of `[protocol]` that belong to one protocol or another."""
+    """The keys of `[protocol]` that the built-in protocols define, all in one class."""
 
 
 PROTOCOLS: dict[str, type[Protocol]] = {
@@ -34,7 +34,7 @@ PROTOCOLS: dict[str, type[Protocol]] = {
     "local": Local,
 }
 BUILT_IN = dict(PROTOCOLS)
-_RESERVED = frozenset(
+RESERVED_NAMES = frozenset(
     {
         "mst-dp",
         "central",
@@ -49,17 +49,46 @@ _RESERVED = frozenset(
         "optimal",
     }
 )
-"""No later name may join these: a plug-in that had it first must keep working."""
+"""A plug-in cannot take these names. Never add one, because an existing plug-in with that name would stop working."""
 
 
 def is_plugin(name: str) -> bool:
-    """Whether `name` means a user's protocol, which may have taken the place of a built-in method."""
+    """Return whether `name` means a user's protocol, which may have taken the place of a built-in method."""
     return PROTOCOLS.get(name) is not BUILT_IN.get(name)
 
 
 def register_protocol(name: str, protocol: type[Protocol]) -> None:
-    """Make `protocol` available as `protocol.name = name`, and as a method of comparisons and studies."""
-    if name in _RESERVED:
+    """Make your own protocol available to scenarios, comparisons and sweeps.
+
+    Parameters
+    ----------
+    name
+        The name by which the scenario key `protocol.name`, or a list of methods, selects the protocol. The name of a
+        built-in method is refused, except for `local`, `central-compact`, `dsa`, `mgm`, `max-sum`, `site-rule` and
+        `current`. Under those names your protocol replaces the built-in method, with a warning.
+    protocol
+        A subclass of `Protocol` or of `ContinuousProtocol`. Each link runs its own instance.
+
+    Raises
+    ------
+    InputError
+        If the name is refused, or if `protocol` is not such a subclass.
+
+    Examples
+    --------
+    >>> class AllOnes(distspin.Protocol):
+    ...     def start(self):
+    ...         self.link.set_spin(1)
+    ...         self.link.finish()
+    ...
+    ...     def receive(self, sender, message):
+    ...         pass
+    >>> distspin.register_protocol("all-ones", AllOnes)
+    >>> result = distspin.run("tiny", {"protocol.name": "all-ones"})
+    >>> set(result.spins.values())
+    {1}
+    """
+    if name in RESERVED_NAMES:
         raise InputError(f"The name {name!r} is built in. Choose another for your protocol.")
     if not (isinstance(protocol, type) and issubclass(protocol, Protocol)):
         raise InputError(f"The protocol {name!r} must be a subclass of distspin.Protocol.")
@@ -69,10 +98,8 @@ def register_protocol(name: str, protocol: type[Protocol]) -> None:
 
 
 def find_protocol(name: str) -> type[Protocol]:
-    """The protocol that a scenario names."""
+    """Return the protocol that has this name, or raise `InputError`."""
     if name not in PROTOCOLS:
-        raise InputError(
-            f"{name!r} is not known. Choose from {', '.join(PROTOCOLS)}, or load your own with --plugin.",
-            key="protocol.name",
-        )
+        hint = for_caller(command="load your own with --plugin", python="add your own with `register_protocol`")
+        raise InputError(f"{name!r} is not known. Choose from {', '.join(PROTOCOLS)}, or {hint}.", key="protocol.name")
     return PROTOCOLS[name]
