@@ -1,3 +1,5 @@
+"""The controllers of `central` and `central-compact`, and the sketches of measurements."""
+
 from itertools import product
 
 import numpy as np
@@ -28,13 +30,15 @@ def test_a_fine_and_full_sketch_gives_the_true_utility_under_any_spins(monkeypat
     town, rng = load(TOWN), np.random.default_rng(0)
     for cell in range(len(town.agents)):
         true = town.agents.measurement(cell)
-        told = sketch.measurement_of(sketch.sketch_of(true, proportional_fair, CompactKeys(compact_step_db=0.01)), 0.01)
+        decoded = sketch.measurement_of(
+            sketch.sketch_of(true, proportional_fair, CompactKeys(compact_step_db=0.01)), 0.01
+        )
         for spins in rng.integers(0, 2, (3, len(town.agents))):
-            one, other = (
+            expected, actual = (
                 m.score(proportional_fair, 1 + m.faint + m.inr[np.arange(len(m.heard)), spins[m.heard]].sum(axis=0))
-                for m in (true, told)
+                for m in (true, decoded)
             )
-            assert one == pytest.approx(other, abs=0.003 * true.link_count)
+            assert expected == pytest.approx(actual, abs=0.003 * true.link_count)
 
 
 @pytest.mark.parametrize("seed", range(len(SHAPES)))

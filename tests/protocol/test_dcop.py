@@ -1,3 +1,5 @@
+"""`dsa`, `mgm` and `max-sum` on a channel without faults."""
+
 from itertools import pairwise, product
 
 import numpy as np
@@ -11,11 +13,11 @@ from distspin.radio.utility import proportional_fair
 
 @pytest.fixture
 def exact_stakes(monkeypatch):
-    """So that the sum of the factors is the true utility."""
+    """Make the steps so fine that the sum of the factors is the true utility."""
     monkeypatch.setattr(factors, "_STEP_BITS", 40)
 
 
-def worth(network, cell_spins):
+def utility_of(network, cell_spins):
     return network.utility(network.cells.link_spins(np.asarray(cell_spins)), proportional_fair)
 
 
@@ -24,8 +26,8 @@ def worth(network, cell_spins):
 def test_it_rests_where_no_single_flip_helps(exact_stakes, name, cells):
     network = load(TOWN) if cells else drop(14, 2, network__asymmetric_fraction=0.5)
     spins = network.cells.cell_spins(agree(network=network, protocol__name=name).spins)
-    flipped = [worth(network, spins ^ flip) for flip in np.eye(len(spins), dtype=spins.dtype)]
-    assert max(flipped) <= worth(network, spins) + 1e-7
+    flipped = [utility_of(network, spins ^ flip) for flip in np.eye(len(spins), dtype=spins.dtype)]
+    assert max(flipped) <= utility_of(network, spins) + 1e-7
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -35,7 +37,7 @@ def test_every_flip_of_mgm_raises_the_utility_whatever_the_delays(exact_stakes, 
     spins, values = np.zeros(16, dtype=int), []
     for _, link, spin in deployment.switches:
         spins[link] = spin
-        values.append(worth(deployment.world.network, spins))
+        values.append(utility_of(deployment.world.network, spins))
     assert len(values) > 18 and all(after > before for before, after in pairwise(values[15:]))
 
 
@@ -57,7 +59,7 @@ def test_max_sum_alone_finds_the_optimum_of_a_tree(monkeypatch, seed):
     deployment = deploy(network=network, seed=seed, protocol__name="max-sum")
     outcome = deployment.run()
     best = network.utilities(np.array(list(product((0, 1), repeat=10))), proportional_fair).max()
-    assert worth(network, outcome.spins) == pytest.approx(best)
+    assert utility_of(network, outcome.spins) == pytest.approx(best)
     for station, spin in zip(deployment.channel.stations, outcome.spins, strict=True):
         assert (station.agent.session.protocol._belief.belief > 0) == spin
 

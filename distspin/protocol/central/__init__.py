@@ -1,1 +1,1 @@
-"""A controller that gathers measurements over the same channel."""
+"""Protocols in which one link, the controller, gathers all measurements and chooses all spins."""

@@ -1,6 +1,12 @@
-"""What a link reports to a `central` controller, and the optimizer that this runs on nothing but those readings."""
+"""The readings that links send to a `central` controller, and the optimizer that it runs on them.
+
+A *reading* is one link's measurement. It has a plain form, and a general form for cells and for INRs that are rounded
+to steps. The controller builds a network of its own from the readings, and never sees the true one.
+"""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Final
 
 import numpy as np
 
@@ -9,52 +15,82 @@ from distspin.optimize.search import anneal, local_search
 from distspin.protocol.base import Link
 from distspin.protocol.central import messages, stepped
 from distspin.protocol.wire.levels import FINEST_STEP_DB, Levels
+from distspin.radio.arrays import Ints
 from distspin.radio.measurement import Measurement
 from distspin.radio.network.from_measurements import network_of
 from distspin.radio.utility import Utility
 
 Reading = messages.Reading | stepped.Reading
+"""The first item of both forms is the link's address."""
+
+_PLAIN_ITEMS: Final = 5
 
 
-def own_reading(link: Link) -> Reading:
-    """The link's measurement, to the bit, with all but its neighbours taken together."""
+@dataclass(frozen=True)
+class Solution:
+    """What the controller's optimizer found. Links are given by address."""
+
+    spins: dict[int, int]
+    tree: Sequence[tuple[int, int]] = ()
+    """The edges of the spanning tree, if the method builds one."""
+    bounded: Sequence[int] = ()
+    """The links that had too many children for an exact search."""
+
+
+def reading_of(link: Link) -> Reading:
+    """Return the link's exact measurement. The interferers that are not neighbours are summed, with their average."""
     measured, step_db = link.measurement, link.tuning.inr_step_db
-    snr, rest = tuple(measured.snr.tolist()), tuple((measured.background(link.neighbors) - 1).tolist())
-    known, inr = (link.number, snr, rest, tuple(link.neighbors)), measured.inr_from(link.neighbors)
+    snr = tuple(measured.snr.tolist())
+    other_interference = tuple((measured.background(link.neighbors) - 1).tolist())
+    common = link.number, snr, other_interference, tuple(link.neighbors)
+    inr = measured.inr_from(link.neighbors)
     if measured.link_count == 1 and step_db < FINEST_STEP_DB:
-        return *known, inr.astype(">f8").tobytes()
-    return *known, Levels.exact(inr, step_db), round(1 / measured.share)
+        return *common, inr.astype(">f8").tobytes()
+    return *common, Levels.exact(inr, step_db), round(1 / measured.share)
 
 
-def report(controller: int, readings: Sequence[Reading]) -> messages.Readings | stepped.Readings:
-    """The shorter form of message that can carry all of `readings`."""
-    plain = tuple(reading for reading in readings if len(reading) == 5)
+def readings_message(controller: int, readings: Sequence[Reading]) -> messages.Readings | stepped.Readings:
+    """Return the message that carries `readings`. It has the plain form if all of them do."""
+    plain = tuple(reading for reading in readings if len(reading) == _PLAIN_ITEMS)
     if len(plain) == len(readings):
         return messages.Readings(controller, plain)
-    return stepped.Readings(controller, tuple(map(_general, readings)))
+    return stepped.Readings(controller, tuple(map(_general_form, readings)))
 
 
 def measurement_of(reading: Reading, step_db: float) -> Measurement:
-    """What the controller knows of the link that sent `reading`."""
-    _, snr, rest, neighbors, levels, turns = _general(reading)
-    heard, inr = np.array(neighbors, dtype=np.int64), levels.powers(step_db).reshape(-1, 2, len(snr))
-    return Measurement(np.array(snr), heard, inr, np.array(rest), np.ones(len(snr)), 1 / turns)
+    """Return what the controller knows about the link that sent `reading`."""
+    _, snr, other_interference, neighbors, levels, turns = _general_form(reading)
+    return Measurement(
+        snr=np.array(snr),
+        heard=np.array(neighbors, dtype=np.int64),
+        inr=levels.powers(step_db).reshape(-1, 2, len(snr)),
+        faint=np.array(other_interference),
+        power=np.ones(len(snr)),
+        share=1 / turns,
+    )
 
 
-def solve(
-    method: str, utility: Utility, seed: int, measurements: Mapping[int, Measurement]
-) -> tuple[dict[int, int], list[tuple[int, int]], list[int]]:
-    """Spins by link, the tree if the method has one, and the links whose search was bounded."""
+def solve(method: str, utility: Utility, seed: int, measurements: Mapping[int, Measurement]) -> Solution:
+    """Run the optimizer `method` on the network that the measurements describe."""
     links, network = sorted(measurements), network_of(measurements)
+
+    def by_address(spins: Ints) -> dict[int, int]:
+        return dict(zip(links, network.cells.cell_spins(spins).tolist(), strict=True))
+
     if method != "mst-dp":
-        spins = (anneal if method == "anneal" else local_search)(network, utility, seed)
-        return dict(zip(links, network.cells.cell_spins(spins).tolist(), strict=True)), [], []
+        search = anneal if method == "anneal" else local_search
+        return Solution(by_address(search(network, utility, seed)))
     answer = mst_dp(network, utility, network.agents.edges())
-    by_link = dict(zip(links, network.cells.cell_spins(answer.spins).tolist(), strict=True))
-    return by_link, [(links[one], links[other]) for one, other in answer.tree], [links[at] for at in answer.bounded]
+    return Solution(
+        by_address(answer.spins),
+        tree=[(links[first], links[second]) for first, second in answer.tree],
+        bounded=[links[index] for index in answer.bounded],
+    )
 
 
-def _general(reading: Reading) -> stepped.Reading:
-    if len(reading) == 6:
+def _general_form(reading: Reading) -> stepped.Reading:
+    if len(reading) != _PLAIN_ITEMS:
         return reading
-    return *reading[:4], Levels.exact(np.frombuffer(reading[4], dtype=">f8"), 0), 1
+    link, snr, other_interference, neighbors, inr_bytes = reading
+    levels = Levels.exact(np.frombuffer(inr_bytes, dtype=">f8"), step_db=0)
+    return link, snr, other_interference, neighbors, levels, 1

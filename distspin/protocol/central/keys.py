@@ -8,13 +8,13 @@ from distspin.section import Section
 
 
 class CentralKeys(Section):
-    """`docs/protocol.md` explains them."""
+    """The choice of the controller's optimizer, which `docs/protocol.md` explains."""
 
     controller: Literal["mst-dp", "local-search", "anneal"] = "mst-dp"
 
 
 class CompactKeys(Section):
-    """`docs/protocol.md` explains them."""
+    """The size and precision of a compact reading, which `docs/protocol.md` explains."""
 
     compact_interferers: int = Field(default=40, ge=1)
     compact_step_db: float = Field(default=2, ge=0.01, le=20)

@@ -1,4 +1,4 @@
-"""The messages of `central`."""
+"""The messages of `central`. `protocol.py` says how they are used."""
 
 from typing import Annotated
 
@@ -6,7 +6,7 @@ from distspin.protocol.wire.fields import ADDRESS, ADDRESSES, DOUBLE, Doubles, L
 from distspin.protocol.wire.message import Message, message
 
 Reading = tuple[int, tuple[float, float], tuple[float, float], tuple[int, ...], bytes]
-"""A link, its SNRs, the mean interference from non-neighbours, its neighbours, and four INRs from each."""
+"""A link's address, its SNRs, the mean interference from non-neighbours, its neighbours, and four INRs from each."""
 
 
 @message("tree", 21)
@@ -26,7 +26,7 @@ class Decline(Message):
 
 @message("optimize", 25)
 class Readings(Message):
-    """My measurements and those that I relay."""
+    """These are my measurements and those that I relay."""
 
     controller: LinkNumber
     readings: Annotated[

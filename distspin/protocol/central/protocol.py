@@ -1,23 +1,25 @@
-"""Centralized control, paid for on the same channel: measurements go to a controller, and spins come back.
+"""The `central` protocol: measurements travel to a controller over the control channel, and spins come back.
 
-Each link that is lower than all its neighbours offers itself as the controller with a wave of Explore. A link
-joins the lowest wave that it knows of and ignores higher ones, so only the wave of the component's lowest link
-is answered by all. The answers carry the measurements back along the wave's paths. An Explore names the links
-that were asked already, so on a complete graph the whole takes three messages a link.
+Each link whose address is lower than those of all its neighbours offers itself as the controller. It starts a *wave*:
+an Explore message that each link passes on. A link joins the wave of the lowest controller that it knows of, and
+ignores the others. So only the wave of the lowest link in a connected network is answered by all.
+
+The answers carry the measurements, called *readings*, back along the wave's paths. An Explore names the links that were
+asked already, so on a complete graph the protocol takes three messages for each link.
 """
 
 from collections.abc import Collection, Mapping, Sequence
 
 from distspin.protocol.base import Link, Protocol
 from distspin.protocol.central import stepped
-from distspin.protocol.central.controller import Reading, measurement_of, own_reading, report, solve
+from distspin.protocol.central.controller import Reading, measurement_of, reading_of, readings_message, solve
 from distspin.protocol.central.keys import CentralKeys
 from distspin.protocol.central.messages import Assign, Decline, Explore, Readings
 from distspin.protocol.wire.message import Message
 
 
 class Central(Protocol):
-    """One link's part: reporter, relay, and perhaps the controller."""
+    """Runs `central` on one link, which reports its reading, relays those of others, and may be the controller."""
 
     supports_cells = True
 
@@ -26,7 +28,9 @@ class Central(Protocol):
         self._controller: int | None = None
         self._parent: int | None = None
         self._asked: set[int] = set()
+        """The neighbours that have not yet answered this link's Explore."""
         self._relayed: dict[int, tuple[Reading, ...]] = {}
+        """The readings that came from each child."""
         self._tree: Sequence[tuple[int, int]] = ()
         self._bounded: Sequence[int] = ()
 
@@ -66,7 +70,9 @@ class Central(Protocol):
         return self._bounded
 
     def _join(self, controller: int, parent: int | None, covered: Collection[int]) -> None:
-        self._controller, self._lowest_known, self._parent, self._relayed = controller, controller, parent, {}
+        """Join the wave of `controller`, and pass it on to the neighbours that have not been asked."""
+        self._controller = self._lowest_known = controller
+        self._parent, self._relayed = parent, {}
         self._asked = set(self.link.neighbors) - {*covered, parent}
         explore = Explore(controller, tuple(self.link.neighbors))
         for peer in sorted(self._asked):
@@ -74,24 +80,26 @@ class Central(Protocol):
         self._report()
 
     def _report(self) -> None:
+        """Once all neighbours have answered, send the readings to the parent. The controller optimizes instead."""
         if self._asked:
             return
         link = self.link
-        readings = (own_reading(link), *(reading for relayed in self._relayed.values() for reading in relayed))
+        readings = (reading_of(link), *(reading for relayed in self._relayed.values() for reading in relayed))
         assert self._controller is not None
         if self._parent is not None:
-            link.send(self._parent, report(self._controller, readings))
+            link.send(self._parent, readings_message(self._controller, readings))
             return
         measurements = {reading[0]: measurement_of(reading, link.tuning.inr_step_db) for reading in readings}
-        spins, self._tree, self._bounded = solve(
-            link.keys(CentralKeys).controller, link.utility, link.tuning.seed, measurements
-        )
-        for one, other in self._tree:
-            link.host.note("branch", "optimize", {"link": one, "peer": other})
-        self._assign({number for number, spin in spins.items() if spin})
+        solution = solve(link.keys(CentralKeys).controller, link.utility, link.tuning.seed, measurements)
+        self._tree, self._bounded = solution.tree, solution.bounded
+        for first, second in self._tree:
+            link.host.note("branch", "optimize", {"link": first, "peer": second})
+        self._assign({number for number, spin in solution.spins.items() if spin})
 
     def _assign(self, ones: set[int]) -> None:
+        """Take this link's spin, and send each child the spins of its subtree. The links in `ones` take spin 1."""
         for child, readings in self._relayed.items():
-            self.link.send(child, Assign(tuple(sorted(ones.intersection(reading[0] for reading in readings)))))
+            subtree = {reading[0] for reading in readings}
+            self.link.send(child, Assign(tuple(sorted(ones & subtree))))
         self.link.set_spin(int(self.link.number in ones), "controller", controller=self._controller)
         self.link.finish()

@@ -1,4 +1,4 @@
-"""`central`'s readings where there are cells, or where INRs are measured in steps."""
+"""The general form of `central`'s message `Readings`, for cells of several links and for INRs rounded to steps."""
 
 from typing import Annotated
 
@@ -7,12 +7,13 @@ from distspin.protocol.wire.levels import LEVELS, Levels
 from distspin.protocol.wire.message import Message, message
 
 Reading = tuple[int, tuple[float, ...], tuple[float, ...], tuple[int, ...], Levels, int]
-"""As for a lone link, with values for each receiver, and then how many turns the cell's links share."""
+"""A cell's address, the SNR and the mean interference from non-neighbours at each receiver, its neighbours, the INRs
+from them, and the number of turns among which its links share the frames."""
 
 
 @message("optimize", 27, "central")
 class Readings(Message):
-    """My measurements and those that I relay."""
+    """These are my measurements and those that I relay."""
 
     controller: LinkNumber
     readings: Annotated[

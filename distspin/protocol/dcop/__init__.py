@@ -1,1 +1,1 @@
-"""The classic algorithms of distributed constraint optimization, on one factor graph."""
+"""The classic algorithms of distributed constraint optimization (DCOP), on one factor graph."""

@@ -1,1 +1,1 @@
-"""`central-compact`: short readings, and a controller that keeps them and anneals."""
+"""The `central-compact` protocol: links send short readings, and the controller keeps them and anneals."""

@@ -1,4 +1,4 @@
-"""The messages of `central-compact`."""
+"""The messages of `central-compact`. `protocol.py` says how they are used."""
 
 from typing import Annotated
 
@@ -8,15 +8,17 @@ from distspin.protocol.wire.message import Message, message
 
 FAMILY = "central-compact"
 NO_SPIN = 2
+"""Stands for the spin of a link that has not been given one yet."""
 
 SKETCH = Record(VARINT, Many(Record(Zigzag(), Zigzag(), ADDRESSES, BITS)))
-"""A cell's turns; and for each of its links two SINRs, the interferers that matter, and two swings for each."""
+"""A measurement in few bytes, as `sketch.py` explains. It holds the number of turns among which a cell's links share
+the frames. Then, for each link, it holds two SINRs, the interferers that matter, and two swings for each of those."""
 
 Reading = tuple[int, int, bytes]
-"""A link, the spin that it uses or `NO_SPIN`, and its packed `SKETCH`."""
+"""A link's address, the spin that it uses or `NO_SPIN`, and its packed `SKETCH`."""
 
 Wave = Annotated[tuple[int, int], Record(VARINT, ShortAddress())]
-"""A generation and its controller. The later generation wins, and then the lower controller."""
+"""One attempt to build the tree: its generation and controller. The later generation wins, then the lower address."""
 
 
 @message("tree", 8, FAMILY)
@@ -38,7 +40,7 @@ class Decline(Message):
 
 @message("optimize", 10, FAMILY)
 class Readings(Message):
-    """What is new of me and of those who report through me, and which of them no longer do."""
+    """These readings, mine or relayed, are new. The links in `gone` no longer report through me."""
 
     wave: Wave
     readings: Annotated[tuple[Reading, ...], Many(Record(ShortAddress(), VARINT, Sealed(SKETCH)))]
@@ -47,7 +49,7 @@ class Readings(Message):
 
 @message("optimize", 11, FAMILY)
 class Assign(Message):
-    """The links that take spin 0, and those that take 1."""
+    """The links in `zeros` take spin 0, and those in `ones` take spin 1."""
 
     zeros: LinkSet
     ones: LinkSet

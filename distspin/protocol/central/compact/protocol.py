@@ -1,51 +1,65 @@
-"""The controller that an engineer would build: it hears each reading once, and then only what changes.
+"""The `central-compact` protocol: a controller receives each link's reading once, and after that only the changes.
 
-A wave of Explore builds a tree, as in `central`, and the tree stays. Each relay keeps the readings that came through
-it. A link that loses its parent hands them to another neighbour that is nearer the controller, by depth and then
-by address, which cannot close a cycle. Only if there is none does it start a wave of the next generation.
+A *reading* is a link's spin and a short form of its measurement. A *wave* of Explore messages, which each link passes
+on, builds a tree with the controller at its root. The tree stays, and each link keeps the readings that it relayed.
+
+A link that loses its parent sends those readings to another neighbour that is nearer to the controller. Nearness is
+compared by depth and then by address, so no cycle can form. If there is no such neighbour, the link starts a wave of
+the next *generation*, which replaces the old tree.
 """
 
 import math
 from collections.abc import Collection, Mapping
 
 from distspin.protocol.base import ContinuousProtocol, Link
+from distspin.protocol.central.compact.assignment import SpinAssignment
 from distspin.protocol.central.compact.messages import NO_SPIN, Assign, Decline, Explore, Reading, Readings, Wave
-from distspin.protocol.central.compact.plan import Plan
 from distspin.protocol.central.compact.sketch import sketch_of
 from distspin.protocol.central.keys import CompactKeys
 from distspin.protocol.wire.message import Message
 
-_STAGGER_HOPS, _PATIENT_HOPS = 4, 256
-_RELAY_HOPS, _PLAN_HOPS = 0.25, 6
-"""How long a relay and the controller wait for more news."""
+_NO_GENERATION = -1
+_STAGGER_HOPS = 4
+"""Before it starts a wave, a link waits this many hop times longer for each doubling of its address."""
+_FALLBACK_HOPS = 256
+"""A link that has a lower neighbour waits this many hop times for a wave before it starts its own."""
+_RELAY_HOPS, _CONTROLLER_HOPS = 0.25, 6
+"""A relay and the controller wait this many hop times for more changes before they act."""
 
 
 class CentralCompact(ContinuousProtocol):
-    """One link's part: reporter, relay, and perhaps the controller."""
+    """Runs the protocol on one link, which reports its reading, relays those of others, and may be the controller."""
 
     supports_cells = True
 
     def __init__(self, link: Link) -> None:
         super().__init__(link)
         self._spin, self._sketch = NO_SPIN, sketch_of(link.measurement, link.utility, link.keys(CompactKeys))
-        self._wave: Wave = (-1, link.number)
+        self._wave: Wave = (_NO_GENERATION, link.number)
         self._parent: int | None = None
-        self._plan: Plan | None = None
-        self._depth, self._reported, self._waking = 0, False, False
+        self._assignment: SpinAssignment | None = None
+        """Only the controller has one."""
+        self._depth = 0
+        self._has_reported = self._timer_running = False
         self._depths: dict[int, int] = {}
-        """Of the neighbours known to be in this wave."""
+        """The depth of each neighbour that is known to be in this wave."""
         self._asked: set[int] = set()
-        self._declining: set[int] = set()
+        """The neighbours that have not yet answered this link's Explore."""
+        self._to_decline: set[int] = set()
+        """The neighbours that must still be sent a Decline."""
         self._relayed: dict[int, dict[int, Reading]] = {}
-        self._news: dict[int, Reading | None] = {}
-        """What the parent has yet to hear. None stands for a link that is gone."""
+        """For each child, the readings that came through it, by address."""
+        self._changes: dict[int, Reading | None] = {}
+        """The readings that the parent has not been sent yet. None stands for a link that is gone."""
 
     def start(self) -> None:
         link = self.link
         if link.neighbors and link.neighbors[0] < link.number:
-            self._offer_in(_PATIENT_HOPS)
+            self._start_wave_in(_FALLBACK_HOPS)
+        elif link.host.now > 0:  # a link that starts late first listens for an existing wave
+            self._start_wave_in(_STAGGER_HOPS)
         else:
-            self._offer_in(_STAGGER_HOPS * bool(link.host.now))  # a latecomer first listens for a wave
+            self._start_wave_in(0)
 
     def receive(self, sender: int, message: Message) -> None:
         if isinstance(message, Assign):
@@ -55,51 +69,51 @@ class CentralCompact(ContinuousProtocol):
         assert isinstance(message, Explore | Decline | Readings)
         if message.wave == self._wave:
             if isinstance(message, Readings):
-                self._keep(sender, message.readings, message.gone)
+                self._store(sender, message.readings, message.gone)
             else:
                 self._depths[sender] = message.depth
-            if isinstance(message, Explore) and sender not in self._asked:  # two that cross answer each other
-                self._declining.add(sender)
+            if isinstance(message, Explore) and sender not in self._asked:  # Explores that cross answer each other
+                self._to_decline.add(sender)
             self._asked.discard(sender)
-        elif (message.wave[0], self._wave[1]) < (self._wave[0], message.wave[1]):
+        elif _wins(self._wave, message.wave):
             self._invite(sender)
         elif isinstance(message, Explore):
             self._join(message.wave, sender, message.depth + 1, message.covered)
-        self._go_on()
+        self._report_soon()
 
     def neighbor_came(self, peer: int) -> None:
-        if self._wave[0] >= 0:
+        if self._has_joined():
             self._invite(peer)
 
     def neighbor_went(self, peer: int) -> None:
         self._asked.discard(peer)
-        self._declining.discard(peer)
+        self._to_decline.discard(peer)
         self._depths.pop(peer, None)
         if peer in self._relayed:
-            self._keep(peer, (), list(self._relayed[peer]))
+            self._store(peer, (), list(self._relayed[peer]))
             del self._relayed[peer]
         if peer == self._parent:
-            nearest = min(((depth, other) for other, depth in self._depths.items()), default=(math.inf, 0))
-            self._parent = nearest[1] if nearest < (self._depth, self.link.number) else None
-            self._news = dict(self._readings())
+            self._parent = self._nearer_neighbor()
+            self._changes = dict(self._readings())
             if self._parent is None:
-                self._offer_in(0)
-        elif self._wave[0] < 0 and peer < self.link.number:
+                self._start_wave_in(0)
+        elif not self._has_joined() and peer < self.link.number:
             self.start()
-        self._go_on()
+        self._report_soon()
 
     def measurement_changed(self) -> None:
         link = self.link
         sketch = sketch_of(link.measurement, link.utility, link.keys(CompactKeys))
         if sketch != self._sketch:
-            self._sketch, self._news[link.number] = sketch, (link.number, self._spin, sketch)
-            self._go_on()
+            self._sketch, self._changes[link.number] = sketch, (link.number, self._spin, sketch)
+            self._report_soon()
 
     def at_rest(self) -> bool:
-        return self._is_attached() and self._spin != NO_SPIN and not (self._asked or self._news or self._declining)
+        has_work = self._asked or self._changes or self._to_decline
+        return self._is_attached() and self._spin != NO_SPIN and not has_work
 
     def waiting_for(self) -> Mapping[int, str]:
-        if self._wave[0] < 0:
+        if not self._has_joined():
             return dict.fromkeys(self.link.neighbors[:1], "word of a controller")
         if self._asked or self._parent is None:
             return dict.fromkeys(sorted(self._asked), "the answer to an Explore")
@@ -108,79 +122,116 @@ class CentralCompact(ContinuousProtocol):
     def partners(self) -> Collection[int]:
         return [*self._relayed] if self._parent is None else [self._parent, *self._relayed]
 
+    def _has_joined(self) -> bool:
+        """Return whether this link has ever joined a wave."""
+        generation, _ = self._wave
+        return generation != _NO_GENERATION
+
     def _is_attached(self) -> bool:
-        return self._parent is not None or self._plan is not None
+        """Return whether this link has a parent or is the controller."""
+        return self._parent is not None or self._assignment is not None
 
-    def _offer_in(self, hops: float) -> None:
-        """Start a wave unless one comes first. Higher addresses wait longer, so that few waves compete."""
+    def _nearer_neighbor(self) -> int | None:
+        """Return the neighbour that is nearest to the controller, if it is nearer than this link."""
+        candidates = [(depth, peer) for peer, depth in self._depths.items()]
+        _, nearest = min([*candidates, (self._depth, self.link.number)])
+        return None if nearest == self.link.number else nearest
+
+    def _start_wave_in(self, hops: float) -> None:
+        """Start a wave after a delay, unless one arrives first. Higher addresses wait longer, so few waves compete."""
         link, wave = self.link, self._wave
+        generation, _ = wave
 
-        def offer() -> None:
+        def start_wave() -> None:
             if self._wave == wave:
-                self._join((wave[0] + 1, link.number), None, 0, ())
-                self._go_on()
+                self._join((generation + 1, link.number), parent=None, depth=0, covered=())
+                self._report_soon()
 
         if link.neighbors and (hops or link.number):
-            link.after(link.hop_ms * (hops + _STAGGER_HOPS * math.log2(1 + link.number)), offer)
+            link.after(link.hop_ms * (hops + _STAGGER_HOPS * math.log2(1 + link.number)), start_wave)
         else:
-            offer()
+            start_wave()
 
     def _join(self, wave: Wave, parent: int | None, depth: int, covered: Collection[int]) -> None:
+        """Join `wave`, and pass it on to the neighbours that are not `covered` and to the old parent and children."""
         link = self.link
         self._asked = set(link.neighbors).difference(covered).union(self.partners()) - {parent}
-        self._wave, self._parent, self._depth, self._plan = wave, parent, depth, Plan(link) if parent is None else None
-        self._depths, self._declining, self._relayed, self._reported = {}, set(), {}, False
-        self._news = dict(self._readings())
+        self._wave, self._parent, self._depth = wave, parent, depth
+        self._assignment = SpinAssignment(link) if parent is None else None
+        self._depths, self._to_decline, self._relayed = {}, set(), {}
+        self._has_reported = False
+        self._changes = dict(self._readings())
         link.send_to(self._asked, Explore(wave, depth, tuple(link.neighbors)))
 
     def _invite(self, peer: int) -> None:
+        """Ask `peer` to join this link's wave, unless it has been asked or is known to be in it."""
         if not (peer in self._asked or peer in self._depths or peer in self._relayed or peer == self._parent):
             self._asked.add(peer)
             self.link.send(peer, Explore(self._wave, self._depth, ()))
 
     def _readings(self) -> dict[int, Reading]:
+        """Return the readings of this link's whole subtree, by address."""
         below = {link: reading for kept in self._relayed.values() for link, reading in kept.items()}
         return below | {self.link.number: (self.link.number, self._spin, self._sketch)}
 
-    def _keep(self, child: int, readings: Collection[Reading], gone: Collection[int]) -> None:
-        kept, new = self._relayed.setdefault(child, {}), {reading[0]: reading for reading in readings}
+    def _store(self, child: int, readings: Collection[Reading], gone: Collection[int]) -> None:
+        """Store the changes that a child reports, and note them for the parent."""
+        kept = self._relayed.setdefault(child, {})
+        new = {reading[0]: reading for reading in readings}
         kept |= new
-        self._news |= new
+        self._changes |= new
         for link in gone:
             kept.pop(link, None)
-            self._news[link] = next((other[link] for other in self._relayed.values() if link in other), None)
+            # The link is not gone from this subtree if it now reports through another child.
+            self._changes[link] = next((other[link] for other in self._relayed.values() if link in other), None)
 
-    def _go_on(self) -> None:
-        if not self._reported:
+    def _report_soon(self) -> None:
+        """Send the first report of a wave as soon as possible. Gather later changes, and Declines, for a short time."""
+        if not self._has_reported:
             self._report()
-        if not self._waking and (self._declining or (self._news and not self._asked and self._is_attached())):
-            self._waking = True
-            hops = _PLAN_HOPS if self._plan and not self._declining else _RELAY_HOPS
-            self.link.after(hops * self.link.hop_ms, self._wake)
+        if not self._timer_running and (self._to_decline or self._can_report()):
+            self._timer_running = True
+            hops = _CONTROLLER_HOPS if self._assignment and not self._to_decline else _RELAY_HOPS
+            self.link.after(hops * self.link.hop_ms, self._on_timer)
 
-    def _wake(self) -> None:
-        self.link.send_to(self._declining, Decline(self._wave, self._depth))
-        self._waking, self._declining = False, set()
+    def _on_timer(self) -> None:
+        self.link.send_to(self._to_decline, Decline(self._wave, self._depth))
+        self._timer_running, self._to_decline = False, set()
         self._report()
 
+    def _can_report(self) -> bool:
+        return bool(self._changes) and not self._asked and self._is_attached()
+
     def _report(self) -> None:
-        if self._asked or not self._news or not self._is_attached():
+        """Send the changes to the parent. The controller chooses spins for them instead."""
+        if not self._can_report():
             return
-        news, self._news, self._reported = self._news, {}, True
-        readings = tuple(reading for reading in news.values() if reading)
+        changes, self._changes = self._changes, {}
+        self._has_reported = True
+        readings = tuple(reading for reading in changes.values() if reading)
         if self._parent is not None:
-            gone = tuple(sorted(link for link, reading in news.items() if not reading))
+            gone = tuple(sorted(link for link, reading in changes.items() if not reading))
             self.link.send(self._parent, Readings(self._wave, readings, gone))
-        elif self._plan and readings:  # a link that has only dropped out of reach changes nothing in the air
-            changed = self._plan.update(self._readings())
-            # Every reading is answered: it may come by a new path, and the last answer be lost on the old one.
-            self._assign(changed | {reading[0]: self._plan[reading[0]] for reading in readings})
+        elif self._assignment and readings:  # a link that is only out of reach still interferes as before
+            changed = self._assignment.update(self._readings())
+            # Every reading is answered. It may have come by a new path, after the last answer was lost on the old one.
+            self._assign(changed | {address: self._assignment[address] for address, _, _ in readings})
 
     def _assign(self, spins: dict[int, int]) -> None:
+        """Send each child the spins that belong to its subtree, and take this link's spin if it is among them."""
         link = self.link
         for child, kept in self._relayed.items():
-            if theirs := sorted(spins.keys() & kept.keys()):
-                link.send(child, Assign(*(tuple(one for one in theirs if spins[one] == spin) for spin in (0, 1))))
+            if addresses := sorted(spins.keys() & kept.keys()):
+                zeros = tuple(address for address in addresses if spins[address] == 0)
+                ones = tuple(address for address in addresses if spins[address] == 1)
+                link.send(child, Assign(zeros, ones))
         if spins.get(link.number, self._spin) != self._spin:
             self._spin = spins[link.number]
-            link.set_spin(self._spin, "controller", controller=self._wave[1])
+            _, controller = self._wave
+            link.set_spin(self._spin, "controller", controller=controller)
+
+
+def _wins(wave: Wave, other: Wave) -> bool:
+    """Return whether `wave` replaces `other`: it has a later generation, or the same one and a lower controller."""
+    (generation, controller), (other_generation, other_controller) = wave, other
+    return (generation, -controller) > (other_generation, -other_controller)

@@ -1,9 +1,14 @@
-"""A measurement in few bytes.
+"""The *sketch* that a link sends to the controller of `central-compact`: its measurement in few bytes.
 
-A utility depends on ratios alone, and a spin moves only the difference between an interferer's two INRs, its *swing*.
-So a receiver needs one SINR, with the reported interferers at their quietest and the rest at their average, and one
-swing for each of those reported, relative to that same noise plus interference.
+A spin changes only the difference between an interferer's two INRs, which is called its *swing*. A utility depends only
+on ratios of powers. So a receiver needs to report just one SINR, and one swing for each interferer that matters. For
+the SINR, the reported interferers are at their quieter value and the rest at their average. The swings are relative to
+that same noise plus interference. All values are rounded to steps of dB.
+
+A swing's *code* is twice its steps above a floor, less 1 if equal spins give the louder INR. Code 0 means no swing.
 """
+
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -11,17 +16,18 @@ from distspin.protocol.central.compact.messages import SKETCH
 from distspin.protocol.central.keys import CompactKeys
 from distspin.protocol.wire.fields import Reader
 from distspin.protocol.wire.levels import from_steps, to_steps
+from distspin.radio.arrays import Floats
 from distspin.radio.measurement import Measurement, score
 from distspin.radio.utility import Utility
 
 _FLOOR_DB = -26.0
 """A smaller swing is reported as none."""
 _LEAST_HARM = 0.015
-"""An interferer is left out if it can do less than this part of the harm that the worst can."""
+"""An interferer is left out if it can do less than this fraction of the harm that the worst one can."""
 
 
 def sketch_of(measured: Measurement, utility: Utility, keys: CompactKeys) -> bytes:
-    """The packed `SKETCH` of a link or cell."""
+    """Return the packed `SKETCH` of a link, or of a cell of links that share radios."""
     step_db, links = keys.compact_step_db, []
     swings = (measured.inr[:, 1] - measured.inr[:, 0]).reshape(-1, measured.link_count, 2).swapaxes(0, 1)
     for snr, quietest, swing in zip(
@@ -31,28 +37,43 @@ def sketch_of(measured: Measurement, utility: Utility, keys: CompactKeys) -> byt
         harm = score(utility, snr, quietest, measured.share) - score(utility, snr, quietest + size, measured.share)
         count = min(keys.compact_interferers, (harm >= _LEAST_HARM * harm.max(initial=0)).sum())
         chosen = np.sort(np.argsort(-harm, kind="stable")[:count])
-        base = quietest + np.delete(size, chosen, axis=0).sum(axis=0) / 2
-        counts = (to_steps(size[chosen] / base, step_db) - _floor(step_db)).clip(0) * (size[chosen] > 0)
-        base += (size[chosen] * (counts == 0)).sum(axis=0) / 2
-        codes, kept = 2 * counts - ((swing[chosen] < 0) & (counts > 0)), counts.any(axis=1)
-        links.append(
-            (*to_steps(snr / base, step_db).tolist(), measured.heard[chosen[kept]].tolist(), codes[kept].ravel())
-        )
+
+        # The swings that are not chosen, and then those under the floor, count with their average.
+        disturbance = quietest + np.delete(size, chosen, axis=0).sum(axis=0) / 2
+        steps = (to_steps(size[chosen] / disturbance, step_db) - _floor_steps(step_db)).clip(0)
+        steps[size[chosen] == 0] = 0
+        disturbance += np.where(steps == 0, size[chosen], 0).sum(axis=0) / 2
+
+        codes = 2 * steps - ((swing[chosen] < 0) & (steps > 0))
+        reported = steps.any(axis=1)
+        sinr_steps = to_steps(snr / disturbance, step_db).tolist()
+        links.append((*sinr_steps, measured.heard[chosen[reported]].tolist(), codes[reported].ravel()))
     return SKETCH.pack((round(1 / measured.share), links))
 
 
 def measurement_of(sketch: bytes, step_db: float) -> Measurement:
-    """One that gives the same utilities, as far as the sketch tells them."""
+    """Return a measurement that gives the same utilities as the sender's, to the precision of the sketch."""
     turns, links = SKETCH.unpack(Reader(sketch))
-    heard = np.array(sorted({peer for link in links for peer in link[2]}), dtype=np.int64)
+    heard = np.array(sorted({peer for _, _, interferers, _ in links for peer in interferers}), dtype=np.int64)
     inr = np.zeros((len(heard), 2, len(links), 2))
-    for place, (_, _, peers, listed) in enumerate(links):
-        codes = np.array(listed, dtype=np.int64).reshape(-1, 1, 2)
-        size = from_steps((codes + 1) // 2 + _floor(step_db), step_db) * (codes > 0)
-        inr[heard.searchsorted(peers), :, place] = size * (codes % 2 != np.arange(2)[:, None])
-    snr = from_steps(np.array([link[:2] for link in links]).ravel(), step_db)
-    return Measurement(snr, heard, inr.reshape(-1, 2, len(snr)), np.zeros(len(snr)), np.ones(len(snr)), 1 / turns)
+    sinr_steps = []
+    for index, (left_to_right, right_to_left, interferers, codes) in enumerate(links):
+        sinr_steps += [left_to_right, right_to_left]
+        inr[heard.searchsorted(interferers), :, index] = _decode_swings(codes, step_db)
+    snr = from_steps(np.array(sinr_steps), step_db)
+    return Measurement(
+        snr, heard, inr.reshape(-1, 2, len(snr)), faint=np.zeros(len(snr)), power=np.ones(len(snr)), share=1 / turns
+    )
 
 
-def _floor(step_db: float) -> int:
+def _decode_swings(swing_codes: Sequence[int], step_db: float) -> Floats:
+    """Return INRs by interferer, relative spin and direction: the swing at the louder spin, and 0 at the other."""
+    codes = np.array(swing_codes, dtype=np.int64).reshape(-1, 1, 2)
+    size = from_steps((codes + 1) // 2 + _floor_steps(step_db), step_db)
+    is_louder = codes % 2 != np.arange(2)[:, None]
+    return np.where((codes > 0) & is_louder, size, 0)
+
+
+def _floor_steps(step_db: float) -> int:
+    """Return the highest number of steps that is reported as no swing."""
     return round(_FLOOR_DB / step_db) - 1

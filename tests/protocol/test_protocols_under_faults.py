@@ -1,3 +1,5 @@
+"""`central-compact`, `dsa`, `mgm` and `max-sum` under crashes, outages and other faults."""
+
 import numpy as np
 import pytest
 from helpers import agree, deploy
@@ -9,7 +11,7 @@ from distspin.study.campaign.schedules import LARGE_EVERY, fault_schedule
 
 
 def survivors(deployment):
-    """The live links' protocols, by address."""
+    """Return the live links' protocols, by address."""
     return {s.number: s.agent.session.protocol for s in deployment.channel.stations if s.agent}
 
 
@@ -24,26 +26,26 @@ def after_faults(name, seed):
 
 
 def check_compact(seed):
-    """Each link uses its controller's plan, made from its last reading, and neighbours have one controller."""
+    """Each link uses the spin that its controller chose from its last reading, and neighbours have one controller."""
     deployment, links = after_faults("central-compact", seed)
     world = deployment.world
-    for number, one in links.items():
-        controller = links[one._wave[1]]
-        assert controller._plan[number] == one._spin
-        assert controller._plan._opened[number][0] == one._sketch
-    for one, other in world.agents.pairs[deployment.channel.graph() & world.open_pairs()].tolist():
-        assert links[one]._wave == links[other]._wave
+    for number, protocol in links.items():
+        controller = links[protocol._wave[1]]
+        assert controller._assignment[number] == protocol._spin
+        assert controller._assignment._sketches[number] == protocol._sketch
+    for first, second in world.agents.pairs[deployment.channel.graph() & world.open_pairs()].tolist():
+        assert links[first]._wave == links[second]._wave
 
 
 def check_factors(name, seed):
     """Both ends of each edge of the factor graph agree, and nobody can gain."""
     _, links = after_faults(name, seed)
-    for number, one in links.items():
-        assert one.gain() == 0
-        for peer in one.told.keys() & links.keys():
+    for number, protocol in links.items():
+        assert protocol.gain() == 0
+        for peer in protocol.sent_stakes.keys() & links.keys():
             if number in links[peer].link.neighbors:
-                assert number in links[peer].minders and one.spins[peer] == links[peer].spin
-                assert links[peer]._stakes[number][0] == one.told[peer]
+                assert number in links[peer].dependents and protocol.spins[peer] == links[peer].spin
+                assert links[peer]._stakes[number][0] == protocol.sent_stakes[peer]
 
 
 NAMES = ["central-compact", "dsa", "mgm", "max-sum"]
@@ -54,7 +56,10 @@ NAMES = ["central-compact", "dsa", "mgm", "max-sum"]
 def test_it_comes_to_a_consistent_rest_after_random_faults(name, seeds):
     for seed in seeds:
         if seed % LARGE_EVERY != LARGE_EVERY - 1:
-            check_compact(seed) if name == "central-compact" else check_factors(name, seed)
+            if name == "central-compact":
+                check_compact(seed)
+            else:
+                check_factors(name, seed)
 
 
 @pytest.mark.parametrize("name", NAMES)
