@@ -1,4 +1,4 @@
-"""What turns long-term gains into rates, apart from the bandwidth."""
+"""The modem and the fading, which together with the bandwidth turn long-term gains into rates."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -27,8 +27,17 @@ class RateModel:
         bandwidth_mhz: float,
         rng: np.random.Generator,
     ) -> Iterator[list[Floats]]:
-        """`frames.play` under this model."""
-        return play(network, schedules, frames, bandwidth_mhz, rng, **vars(self))
+        """Simulate data frames with this modem and fading. `frames.play` explains the arguments."""
+        return play(
+            network,
+            schedules,
+            frames,
+            bandwidth_mhz,
+            rng,
+            modem=self.modem,
+            fading=self.fading,
+            rician_k_db=self.rician_k_db,
+        )
 
 
 PAPER = RateModel()

@@ -1,7 +1,8 @@
-"""Mean rates where there is no closed form: over sample frames that every set of spins shares.
+"""Mean rates where no formula gives them: averages over sample frames, which stay the same when spins change.
 
-A mean needs only each receiver's own distribution. So, unlike in `frames.play`, one draw a frame serves all that
-a link interferes with, and a change of one link's spin touches only its victims.
+A mean depends only on the distribution at each receiver, and not on how receivers are correlated. So each link takes
+one fading draw in a frame for all its *victims*, the links that it interferes with, where `frames.play` draws for
+every pair. When a link changes its spin, only it and its victims are computed again.
 """
 
 import math
@@ -10,19 +11,23 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from distspin.radio.arrays import Floats, Ints
+from distspin.radio.network.cells import RANDOM
 from distspin.radio.network.model import RadioNetwork
-from distspin.radio.rates.frames import RANDOM, rayleigh, rician
+from distspin.radio.rates.frames import rayleigh, signal_fading
 from distspin.radio.rates.model import PAPER, RateModel
 from distspin.radio.rates.statistics import GROUPS
 from distspin.radio.streams import stream
 
-_LINK_FRAMES, _MOST_FRAMES = 200_000, 4000
+_MAX_LINKS_TIMES_FRAMES = 200_000
+_MAX_FRAMES = 4000
 
 
 class SampledMeanRates:
-    """`ergodic.MeanRates` for any network, modem and fading.
+    """Each link's mean two-way sum-rate, kept up to date while links switch their spins.
 
-    Samples of different `part`s are independent, so a part that counts for little needs only an `effort` under 1.
+    It has the methods of `closed_form.MeanRates`, and works for any network, modem and fading. `part` numbers a
+    period of the run, and different parts get independent samples. `effort` scales the number of frames, so a short
+    part can take less than 1.
     """
 
     def __init__(
@@ -36,69 +41,75 @@ class SampledMeanRates:
         effort: float = 1.0,
     ) -> None:
         links, cells, rng = len(network), network.cells, stream(seed, "means", part)
-        frames = GROUPS * max(1, int(effort * min(_LINK_FRAMES // links, _MOST_FRAMES)) // GROUPS)
+        wanted_frames = int(effort * min(_MAX_LINKS_TIMES_FRAMES // links, _MAX_FRAMES))
+        frames = GROUPS * max(1, wanted_frames // GROUPS)
         self._network, self._modem, self._scale = network, model.modem, bandwidth_mhz / math.log(2) * cells.share
-        self._drawn = cells.link_spins(rng.integers(0, 2, (len(cells), frames), dtype=np.int8))
-        self._spins = np.where(spins[:, None] == RANDOM, self._drawn, spins[:, None]).astype(np.int8)
+        self._random_spins = cells.link_spins(rng.integers(0, 2, (len(cells), frames), dtype=np.int8))
+        self._spins = np.where(spins[:, None] == RANDOM, self._random_spins, spins[:, None]).astype(np.int8)
 
+        # Links that share a radio form a cell, and take turns. Each cell draws its turn in each frame.
         turns = rng.integers(0, np.rint(1 / cells.share[cells.first, None]).astype(int), (len(cells), frames))
-        fading, self._wanted = np.ones((2, links, frames), dtype=np.float32)
+        fading, self._signal_fading = np.ones((2, links, frames), dtype=np.float32)
         if model.fading != "none":
             fading = rayleigh(rng, links, frames)
-            steady = model.fading == "rician"
-            self._wanted = rician(rng, links, frames, model.rician_k_db) if steady else rayleigh(rng, links, frames)
+            self._signal_fading = signal_fading(rng, links, frames, model.fading, model.rician_k_db)
         waits = turns[cells.of] != cells.turn[:, None]
-        self._heard = np.concatenate([np.where(waits, 0, fading), fading, np.zeros((1, frames))])
-        """Each link's power in other cells, then at its own cell's links of the same turn; then none."""
+        self._source_fading = np.concatenate([np.where(waits, 0, fading), fading, np.zeros((1, frames))])
+        """The factor on an interferer's power in each frame. There is a row for each link as other cells receive it,
+        then one for each link as received in its own cell and turn, and last a row of zeros for other turns."""
         victims, sources = network.pairs.ravel(), network.pairs[:, ::-1].ravel()
-        inside, together = (own[victims] == own[sources] for own in (cells.of, cells.turn))
-        self._heard_as = np.where(inside, np.where(together, sources + links, 2 * links), sources)
+        same_cell, same_turn = cells.of[victims] == cells.of[sources], cells.turn[victims] == cells.turn[sources]
+        self._fading_row = np.where(same_cell, np.where(same_turn, sources + links, 2 * links), sources)
+        """For each row of `_inr`, the row of `_source_fading` that applies to it."""
         self._victims, self._inr = victims, network.inr.reshape(-1, 2, 2)
-        self._disturbance = self._from_scratch()
-        """By link, its own spin, direction and frame."""
+        self._disturbance = self._initial_disturbance()
+        """The noise plus interference by link, that link's spin, direction and frame."""
         self._means, self._stale = np.zeros((links, GROUPS)), np.ones(links, dtype=bool)
 
     def switch(self, link: int, spin: int) -> None:
         """Let `link` use `spin` from now on."""
-        change = (self._drawn[link] if spin == RANDOM else np.int8(spin)) - self._spins[link]
+        change = (self._random_spins[link] if spin == RANDOM else np.int8(spin)) - self._spins[link]
         order, starts = self._network.incoming
         caused = order[starts[link] : starts[link + 1]] ^ 1
         victims, inr = self._victims[caused], self._inr[caused]
-        swing = (inr[:, 1] - inr[:, 0])[:, :, None] * (self._heard[self._heard_as[caused]] * change)[:, None]
-        self._disturbance[victims, 0] += swing
-        self._disturbance[victims, 1] -= swing
+        signed_fading = self._source_fading[self._fading_row[caused]] * change
+        inr_change = (inr[:, 1] - inr[:, 0])[:, :, None] * signed_fading[:, None]
+        self._disturbance[victims, 0] += inr_change
+        self._disturbance[victims, 1] -= inr_change
         self._spins[link] += change
         self._stale[victims] = self._stale[link] = True
 
     def mbps(self) -> Floats:
-        """(M,): the means under the spins of now."""
-        means: Floats = self._by_group().mean(axis=1)
+        """Return each link's mean rate in Mbit/s under the present spins."""
+        means: Floats = self._group_means().mean(axis=1)
         return means
 
     def totals(self) -> Floats:
-        """(GROUPS,): the sum of the links' means, in each of some independent samples."""
-        totals: Floats = self._by_group().sum(axis=0)
+        """Return the sum of the links' mean rates in each of `GROUPS` independent groups of frames."""
+        totals: Floats = self._group_means().sum(axis=0)
         return totals
 
-    def _by_group(self) -> Floats:
+    def _group_means(self) -> Floats:
+        """Return the mean rates by link and group of frames, after updating those that a switch has changed."""
         if len(links := np.flatnonzero(self._stale)):
-            both = self._disturbance[links]
-            disturbance = np.where(self._spins[links, None], both[:, 1], both[:, 0]).clip(1)
-            sinr = self._network.snr[links, :, None] * self._wanted[links, None] / disturbance
+            by_spin = self._disturbance[links]
+            disturbance = np.where(self._spins[links, None], by_spin[:, 1], by_spin[:, 0]).clip(1)
+            sinr = self._network.snr[links, :, None] * self._signal_fading[links, None] / disturbance
             nats = np.log1p(self._modem.effective(sinr)).sum(axis=1)
             self._means[links] = nats.reshape(len(links), GROUPS, -1).mean(axis=2) * self._scale[links, None]
             self._stale[:] = False
         return self._means
 
-    def _from_scratch(self) -> Floats:
+    def _initial_disturbance(self) -> Floats:
+        """Return the noise plus interference by link, that link's spin, direction and frame."""
         network, (links, frames) = self._network, self._spins.shape
         order, starts = network.incoming
-        spins = np.concatenate([self._spins, self._spins, self._spins[:1]])
-        by_spin = [self._heard * (spins == spin) for spin in (0, 1)]
+        spins = np.concatenate([self._spins, self._spins, self._spins[:1]])  # one row for each of `_source_fading`
+        by_spin = [self._source_fading * (spins == spin) for spin in (0, 1)]
         total = np.zeros((links, 2, 2, frames)) + (1 + network.faint)[:, None, :, None]
         for relative, direction in np.ndindex(2, 2):
-            entries = self._inr[order, relative, direction], self._heard_as[order], starts
+            entries = self._inr[order, relative, direction], self._fading_row[order], starts
             matrix = csr_array(entries, shape=(links, len(spins)))
-            for spin, heard in enumerate(by_spin):
-                total[:, spin ^ relative, direction] += matrix @ heard
+            for spin, fading in enumerate(by_spin):
+                total[:, spin ^ relative, direction] += matrix @ fading
         return total

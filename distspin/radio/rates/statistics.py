@@ -1,4 +1,8 @@
-"""Rate statistics in memory that does not grow with the number of frames."""
+"""Statistics of rates: means, quantiles and sampling errors.
+
+Rates are counted in histograms, so the memory does not grow with the number of frames. Every quantile of rates, the
+5th percentile included, is computed by `binned_quantiles`.
+"""
 
 from dataclasses import dataclass
 from typing import Any, TypedDict
@@ -8,17 +12,44 @@ from numpy.typing import NDArray
 
 from distspin.radio.arrays import Floats, Ints
 
-# A rate's bin is the top of its float32 pattern: the exponent and 9 bits, so under 0.2% wide at any scale.
-_SHIFT = 14
+# A rate's bin is its float32 bit pattern without the sign and the lowest 14 bits. That leaves the exponent and 9 bits,
+# so there are 512 bins in an octave, and each is under 0.2% wide at any scale.
+_DISCARDED_BITS = 14
+_WITHOUT_SIGN = 0x7FFFFFFF
+_FLOAT32_EXPONENT_BIAS = 127
 
-GROUPS, _STUDENT = 20, 2.093  # Student's t for 95% at 19 degrees of freedom
-# A group's bins are eight an octave, from 2^-70 to 2^26 Mbit/s.
-_GROUP_WIDTH, _GROUP_FIRST, _GROUP_BINS = 64, 8 * (127 - 70), 8 * 96
+GROUPS = 20
+"""A sampling error is estimated from the spread between this many groups of frames."""
+_STUDENT_T = 2.093  # for a 95% interval at GROUPS - 1 degrees of freedom
+
+# The groups use coarser bins, 8 in an octave, over the 96 octaves from 2^-70 to 2^26 Mbit/s.
+_BINS_PER_COARSE_BIN = 64
+_FIRST_COARSE_BIN = 8 * (_FLOAT32_EXPONENT_BIAS - 70)
+_COARSE_BINS = 8 * 96
+
+
+def binned_quantiles(counts: NDArray[Any], edges: Floats, shares: Floats) -> Floats:
+    """Return the rates below which `shares` of the counts lie, as (histograms, shares).
+
+    Each row of `counts` is a histogram over the bins between `edges`. Within a bin, the rate is interpolated linearly.
+    """
+    cumulative = counts.cumsum(axis=1)
+    targets = shares * cumulative[:, -1:]
+    bins = np.array([row.searchsorted(target) for row, target in zip(cumulative, targets, strict=True)])
+    rows = np.arange(len(counts))[:, None]
+    low, high = edges[bins], edges[bins + 1]
+    rates: Floats = high - (high - low) * (cumulative[rows, bins] - targets) / counts[rows, bins]
+    return rates
+
+
+def fifth_percentiles(counts: NDArray[Any], edges: Floats) -> Floats:
+    """Return the 5th percentile of each row of `counts`, which is a histogram over the bins between `edges`."""
+    return binned_quantiles(counts, edges, np.array([0.05]))[:, 0]
 
 
 @dataclass(frozen=True, eq=False)
 class Histogram:
-    """Counts of rates in the consecutive bins that start at `first`."""
+    """Counts of rates in consecutive bins, of which the lowest has the number `first`."""
 
     first: int
     counts: NDArray[Any]
@@ -26,10 +57,10 @@ class Histogram:
 
     @classmethod
     def of(cls, rates: Floats, weights: Floats | None = None) -> "Histogram":
-        """Count `rates`, which are not negative. `weights` are one for each column."""
+        """Count `rates`, which must not be negative. `weights` has one weight for each column."""
         bins = _bins(rates).ravel()
         first = int(bins.min()) if bins.size else 0
-        return cls(first, np.bincount(bins - first, _spread(weights, rates)))
+        return cls(first, np.bincount(bins - first, _weight_of_each(weights, rates)))
 
     def __mul__(self, weight: float) -> "Histogram":
         return Histogram(self.first, self.counts * weight)
@@ -44,88 +75,91 @@ class Histogram:
         return Histogram(first, counts)
 
     def quantiles(self, shares: Floats) -> Floats:
-        """The rates below which `shares` of the counts lie, interpolated within a bin."""
+        """Return the rates below which `shares` of the counts lie, or zeros if the histogram is empty."""
         if not len(self.counts):
             return np.zeros(len(shares))
-        running = self.counts.cumsum()
-        wanted = shares * running[-1]
-        at = running.searchsorted(wanted)
-        low, high = bin_edges(self.first + at), bin_edges(self.first + at + 1)
-        found: Floats = high - (high - low) * (running[at] - wanted) / self.counts[at]
-        return found
+        rates: Floats = binned_quantiles(self.counts[None], self._edges(), shares)[0]
+        return rates
 
     def fifth_percentile(self) -> float:
-        """The rate below which 5% of the counts lie."""
-        return float(self.quantiles(np.array([0.05]))[0])
+        """Return the rate below which 5% of the counts lie, or zero if the histogram is empty."""
+        if not len(self.counts):
+            return 0.0
+        return float(fifth_percentiles(self.counts[None], self._edges())[0])
+
+    def _edges(self) -> Floats:
+        return bin_edges(self.first + np.arange(len(self.counts) + 1))
 
 
 def _bins(rates: Floats) -> Ints:
-    return (rates.astype(np.float32, copy=False).view(np.int32) & 0x7FFFFFFF) >> _SHIFT
+    """Return the number of each rate's bin."""
+    return (rates.astype(np.float32, copy=False).view(np.int32) & _WITHOUT_SIGN) >> _DISCARDED_BITS
 
 
-def _spread(weights: Floats | None, rates: Floats) -> Floats | None:
+def _weight_of_each(weights: Floats | None, rates: Floats) -> Floats | None:
+    """Repeat the columns' `weights` for every row of `rates`, and flatten them."""
     return None if weights is None else np.broadcast_to(weights, rates.shape).ravel()
 
 
 def bin_edges(bins: Ints) -> Floats:
-    """The lowest rate of each bin."""
-    return (bins << _SHIFT).astype(np.int32).view(np.float32).astype(float)
+    """Return the lowest rate of each bin."""
+    return (bins << _DISCARDED_BITS).astype(np.int32).view(np.float32).astype(float)
 
 
 class Groups:
-    """Frames dealt in turn into `GROUPS` groups, from whose spread comes the sampling error of a gain."""
+    """The rates of frames, kept in `GROUPS` groups that take one frame each in rotation.
+
+    The spread between the groups gives the sampling error of a gain, which is the ratio of a rate to a baseline's.
+    """
 
     def __init__(self) -> None:
         self._frames = 0
-        self._sums, self._counts = np.zeros(GROUPS), np.zeros((GROUPS, _GROUP_BINS))
+        self._sums, self._counts = np.zeros(GROUPS), np.zeros((GROUPS, _COARSE_BINS))
 
     def add(self, rates: Floats, weights: Floats | None = None) -> None:
-        """Take the next frames, as (links, frames)."""
+        """Add the rates of the next frames, as (links, frames). `weights` has one weight for each frame."""
         group = (self._frames + np.arange(rates.shape[1])) % GROUPS
         self._frames += rates.shape[1]
         self._sums += np.bincount(group, rates.sum(axis=0, dtype=float) * (1 if weights is None else weights), GROUPS)
-        cells = (_bins(rates) // _GROUP_WIDTH - _GROUP_FIRST).clip(0, _GROUP_BINS - 1) + group * _GROUP_BINS
-        self._counts += np.bincount(cells.ravel(), _spread(weights, rates), self._counts.size).reshape(GROUPS, -1)
+        coarse_bin = (_bins(rates) // _BINS_PER_COARSE_BIN - _FIRST_COARSE_BIN).clip(0, _COARSE_BINS - 1)
+        flat_index = (coarse_bin + group * _COARSE_BINS).ravel()
+        self._counts += np.bincount(flat_index, _weight_of_each(weights, rates), self._counts.size).reshape(GROUPS, -1)
 
     def merge(self, other: "Groups", weight: float) -> None:
-        """Take all the frames of `other`, each with `weight`."""
+        """Add all the frames of `other`, each with `weight`."""
         self._sums += other._sums * weight
         self._counts += other._counts * weight
 
     def gain_errors(self, baseline: "Groups") -> tuple[float | None, float | None]:
-        """Half the 95% interval of the gain in the mean and in the 5th percentile; None with too few frames.
+        """Return half the width of the 95% interval of the gain over `baseline`, in the mean and the 5th percentile.
 
-        A jackknife that leaves out one group of both at a time, as the two saw the same fading.
+        Each is None if there are too few frames. The method is a jackknife. It leaves out the same group on both
+        sides, because both had the same fading.
         """
         if not self._counts.any(axis=1).all():
             return None, None
         with np.errstate(divide="ignore", invalid="ignore"):
-            errors = _STUDENT * np.sqrt((GROUPS - 1) * (self._left_out() / baseline._left_out()).var(axis=1))
+            gains = self._leave_one_out() / baseline._leave_one_out()
+            errors = _STUDENT_T * np.sqrt((GROUPS - 1) * gains.var(axis=1))
         mean, fifth = (float(error) if np.isfinite(error) else None for error in errors)
         return mean, fifth
 
-    def _left_out(self) -> Floats:
-        """(2, GROUPS): the mean and the 5th percentile without each group."""
+    def _leave_one_out(self) -> Floats:
+        """Return the mean and the 5th percentile with each group left out in turn, as (2, GROUPS)."""
         counts = (self._counts.sum(axis=0) - self._counts).clip(0)
-        edges = bin_edges((_GROUP_FIRST + np.arange(_GROUP_BINS + 1)) * _GROUP_WIDTH)
+        edges = bin_edges((_FIRST_COARSE_BIN + np.arange(_COARSE_BINS + 1)) * _BINS_PER_COARSE_BIN)
         return np.stack([(self._sums.sum() - self._sums) / counts.sum(axis=1), fifth_percentiles(counts, edges)])
 
 
-def ratio_error(ours: Floats, baseline: Floats) -> float:
-    """Half the 95% interval of the ratio of two means, from `GROUPS` paired samples. It is 0 if those are alike."""
-    if not baseline.any() or not (np.ptp(ours) or np.ptp(baseline)):
+def ratio_error(samples: Floats, baseline: Floats) -> float:
+    """Return half the width of the 95% interval of the ratio of two means, from `GROUPS` paired samples.
+
+    It is 0 if neither side's samples vary, as with means from a formula.
+    """
+    if not baseline.any() or not (np.ptp(samples) or np.ptp(baseline)):
         return 0.0
-    residuals = ours - baseline * (ours.sum() / baseline.sum())
-    return float(_STUDENT * residuals.std(ddof=1) / np.sqrt(GROUPS) / baseline.mean())
-
-
-def fifth_percentiles(counts: Floats, edges: Floats) -> Floats:
-    """For each row of `counts`, in the bins between `edges`."""
-    running, rows = counts.cumsum(axis=1), np.arange(len(counts))
-    wanted = 0.05 * running[:, -1]
-    at = (running < wanted[:, None]).sum(axis=1)
-    rate: Floats = edges[at + 1] - np.diff(edges)[at] * (running[rows, at] - wanted) / counts[rows, at]
-    return rate
+    residuals = samples - baseline * (samples.sum() / baseline.sum())
+    return float(_STUDENT_T * residuals.std(ddof=1) / np.sqrt(GROUPS) / baseline.mean())
 
 
 class RateSummary(TypedDict):
@@ -139,7 +173,7 @@ class RateSummary(TypedDict):
 
 @dataclass(frozen=True, eq=False)
 class Rates:
-    """Two-way sum-rates in Mbit/s, over links and frames."""
+    """The statistics of two-way sum-rates in Mbit/s, over links and frames."""
 
     link_mean_mbps: Floats
     histogram: Histogram
@@ -147,7 +181,7 @@ class Rates:
     """Empty unless sampling errors were asked for."""
 
     def summary(self, air_share: float = 0.0) -> RateSummary:
-        """The `rates` field of a result."""
+        """Return the `rates` field of a result. `air_share` is the fraction of air time that control messages take."""
         means = self.link_mean_mbps
         mean = float(means.mean()) if len(means) else 0.0
         return {
