@@ -1,4 +1,8 @@
-"""The paper's formulas on a node-by-node gain matrix, in plain loops that share nothing with the package."""
+"""The paper's formulas, written plainly and sharing no code with the package, for tests to check it against.
+
+`gains[sender, receiver]` is the power between two nodes, relative to the noise. Link l has the nodes 2l (left) and 2l
++ 1 (right). A *side* is 0 for the left node and 1 for the right.
+"""
 
 import itertools
 import math
@@ -16,13 +20,13 @@ def proportional_fair(lr, rl):
 
 
 def interferers(gains, spins, link, sender_side):
-    """The powers at the receiver of `link` from the nodes that send in the same slot as its `sender_side`."""
+    """Return, by link, the interference at the receiver of `link` while its node on `sender_side` sends."""
     slot, receiver = sender_side ^ spins[link], 2 * link + 1 - sender_side
     return {other: gains[2 * other + (slot ^ spins[other]), receiver] for other in range(len(spins)) if other != link}
 
 
 def utility(gains, spins, function=proportional_fair, tree=None):
-    """The true utility; or with `tree`, the approximation in which other pairs count with their average."""
+    """Return the true utility, or with `tree` the approximation in which other pairs count with their average."""
     total = 0.0
     for link in range(len(spins)):
         sinrs = []
@@ -37,11 +41,12 @@ def utility(gains, spins, function=proportional_fair, tree=None):
 
 
 def all_spins(count):
+    """List all spins of `count` links in which the first link has spin 0."""
     return [(0, *rest) for rest in itertools.product((0, 1), repeat=count - 1)]
 
 
 def best_by_enumeration(gains, function):
-    """The optimum of the true utility, with `function` on arrays."""
+    """Return the highest true utility of any spins. `function` turns an array of sum-rates into utilities."""
     spins = np.array(all_spins(len(gains) // 2))
     sinrs = []
     for slot in (0, 1):
@@ -53,7 +58,7 @@ def best_by_enumeration(gains, function):
 
 
 def graph(gains):
-    """The topology graph; an edge's `rank` is its place in the order by (weight, lower link, higher link)."""
+    """Return the topology graph. An edge's `rank` is its place in the order by (weight, lower link, higher link)."""
     edges = []
     for low, high in itertools.combinations(range(len(gains) // 2), 2):
         ways = [(a, 2 * b + side) for a, b in ((low, high), (high, low)) for side in (0, 1)]
@@ -65,16 +70,17 @@ def graph(gains):
 
 
 def tree(gains):
+    """Return the sorted edges of the maximum spanning forest."""
     return sorted(tuple(sorted(edge)) for edge in nx.maximum_spanning_tree(graph(gains), weight="rank").edges)
 
 
 def exceedance(snr, inrs, threshold):
-    """P(sinr > threshold) under Rayleigh fading."""
+    """Return the probability that the SINR exceeds `threshold` under Rayleigh fading."""
     return math.exp(-threshold / snr) * math.prod(1 / (1 + threshold * inr / snr) for inr in inrs)
 
 
 def mean_rate(gains, spins, link):
-    """The link's mean two-way sum-rate under Rayleigh fading, in bit/s/Hz."""
+    """Return the link's mean two-way sum-rate under Rayleigh fading, in bit/s/Hz."""
     bits = np.linspace(0, 30, 3001)
     total = 0.0
     for side in (0, 1):
@@ -83,11 +89,11 @@ def mean_rate(gains, spins, link):
     return total
 
 
-# Cells. `ends` holds each link's two radios, and gains are by link end, as above.
+# The rest is for cells: links that share radios. `ends` holds each link's two radios, and gains are by node, as above.
 
 
 def cells(ends):
-    """Each link's set of cell mates, and its share."""
+    """Return, for each link, the set of links in its cell, and its share of the frames."""
     radios = nx.MultiGraph(list(map(tuple, ends)))
     joined = [nx.node_connected_component(radios, left) for left, _ in ends]
     mates = [{link for link, (left, _) in enumerate(ends) if left in part} for part in joined]
@@ -95,20 +101,20 @@ def cells(ends):
 
 
 def feasible_spins(ends):
-    """Every set of spins in which no radio has two slots, with 0 for the first link."""
-    found = [((), {})]
+    """List all spins in which no radio has to send in both slots, and the first link has spin 0."""
+    feasible = [((), {})]
     for left, right in ends:
-        found = [
+        feasible = [
             ((*spins, spin), slots | {left: spin, right: 1 - spin})
-            for spins, slots in found
+            for spins, slots in feasible
             for spin in ((0, 1) if spins else (0,))
             if slots.get(left, spin) == spin and slots.get(right, 1 - spin) == 1 - spin
         ]
-    return [spins for spins, _ in found]
+    return [spins for spins, _ in feasible]
 
 
 def cell_rates(gains, layout, turns, spins, gap=1, cap=math.inf, tree=None):
-    """Each link's two long-term rates, given `layout = cells(ends)`. A `tree` names cells by their first links."""
+    """Return each link's two long-term rates, given `layout = cells(ends)`. A `tree` names cells by first link."""
     (mates, shares), rates = layout, []
     for link in range(len(spins)):
         both = []
@@ -116,7 +122,8 @@ def cell_rates(gains, layout, turns, spins, gap=1, cap=math.inf, tree=None):
             receiver, total = 2 * link + 1 - side, 1
             for other, power in interferers(gains, spins, link, side).items():
                 if other in mates[link]:
-                    total += power * (turns[other] == turns[link])
+                    if turns[other] == turns[link]:
+                        total += power
                     continue
                 if tree is not None and tuple(sorted((min(mates[link]), min(mates[other])))) not in tree:
                     power = (gains[2 * other, receiver] + gains[2 * other + 1, receiver]) / 2

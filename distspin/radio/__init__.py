@@ -1,1 +1,1 @@
-"""Networks, SINR, utilities and fading."""
+"""The radio model: networks, propagation, SINRs, utilities and data rates."""

@@ -1,4 +1,4 @@
-"""Names for the array types in use."""
+"""Short names for the types of NumPy arrays: of floats, of integers and of booleans."""
 
 from typing import Any
 

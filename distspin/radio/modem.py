@@ -1,6 +1,10 @@
-"""Rates that hardware can reach, and how they and a link's share of the frames reach a utility.
+"""The rates that real hardware reaches, and how they enter a utility.
 
-Every utility gets an effective SINR: log2(1 + effective) = share × min(log2(1 + SINR / gap), cap).
+A modem needs a higher SINR than Shannon's formula says (the *gap*), and has a top rate (the *cap*). A link that
+shares a radio is served in only a *share* of the frames. A utility knows nothing of these three, because it is given
+an *effective SINR*:
+
+    log2(1 + effective SINR) = share × min(log2(1 + SINR / gap), cap)
 """
 
 from dataclasses import dataclass
@@ -11,7 +15,7 @@ from distspin.radio.arrays import Floats
 from distspin.radio.utility import Utility, proportional_fair, sum_rate
 
 Share = Floats | float | None
-"""The part of the frames that links have; None where every link has all of them."""
+"""The fraction of the frames in which links are served, or None if every link is served in all frames."""
 
 _HIGHEST_CAP = 120.0  # above the rate of any SINR that a network can hold, and 2 ** 120 fits a float32
 
@@ -22,10 +26,10 @@ class Modem:
 
     snr_gap_db: float = 0.0
     max_bps_hz: float | None = None
-    """The most that one direction carries while it is served."""
+    """The top rate of one direction while its link is served."""
 
     def effective(self, sinr: Floats) -> Floats:
-        """The SINR at which Shannon's formula gives this modem's rate."""
+        """Return the SINR at which Shannon's formula gives the rate that this modem reaches at `sinr`."""
         if self.snr_gap_db:
             sinr = sinr * 10 ** (-self.snr_gap_db / 10)
         if self.max_bps_hz is not None:
@@ -33,15 +37,17 @@ class Modem:
         return sinr
 
     def utility(self, base: Utility) -> Utility:
-        """`base` at this modem's rates."""
-        return base if self == SHANNON else _Limited(self, base)
+        """Return the utility `base`, with this modem's gap and cap applied to its SINRs."""
+        return base if self == SHANNON else _ModemUtility(self, base)
 
 
 SHANNON = Modem()
 
 
 @dataclass(frozen=True)
-class _Limited:
+class _ModemUtility:
+    """A utility that is given a modem's effective SINRs. It is a class so that `with_share` can take it apart."""
+
     modem: Modem
     base: Utility
 
@@ -50,13 +56,19 @@ class _Limited:
 
 
 def with_share(utility: Utility, sinr_lr: Floats, sinr_rl: Floats, share: Share) -> Floats:
-    """The utility of links that have these SINRs in `share` of the frames."""
+    """Return the utility of links that have these SINRs, and are served in `share` of the frames."""
     if share is None:
         return utility(sinr_lr, sinr_rl)
-    if isinstance(utility, _Limited):  # the cap holds while a link is served, so it comes before the share
+    if isinstance(utility, _ModemUtility):  # the cap holds while a link is served, so it comes before the share
         return with_share(utility.base, utility.modem.effective(sinr_lr), utility.modem.effective(sinr_rl), share)
+    # The built-in utilities depend only on the rate, so they need not turn it back into an SINR.
     if utility is sum_rate:
         return share * sum_rate(sinr_lr, sinr_rl)
     if utility is proportional_fair:
         return np.log(share * sum_rate(sinr_lr, sinr_rl))
-    return utility(*(np.where(share == 1, sinr, np.expm1(share * np.log1p(sinr))) for sinr in (sinr_lr, sinr_rl)))
+    return utility(_shared_sinr(sinr_lr, share), _shared_sinr(sinr_rl, share))
+
+
+def _shared_sinr(sinr: Floats, share: Floats | float) -> Floats:
+    """Return the SINR at which Shannon's formula gives `share` of the rate at `sinr`."""
+    return np.where(share == 1, sinr, np.expm1(share * np.log1p(sinr)))

@@ -1,3 +1,5 @@
+"""Tests of the radio model for cells: links that share radios, and so have one spin and take turns."""
+
 import itertools
 import math
 from dataclasses import replace
@@ -36,7 +38,7 @@ def test_cells_are_the_components_and_turns_a_proper_colouring():
         by_cell = rng.integers(0, 2, (len(cells), 3))
         spins = cells.link_spins(by_cell)
         slots = {
-            (radio, *(own ^ side)) for pair, own in zip(ends, spins, strict=True) for side, radio in enumerate(pair)
+            (radio, *(spin ^ side)) for pair, spin in zip(ends, spins, strict=True) for side, radio in enumerate(pair)
         }
         assert len(slots) == len(np.unique(ends)) and (cells.cell_spins(spins) == by_cell).all()
         assert (cells.link_spins(np.full(len(cells), RANDOM)) == RANDOM).all()
@@ -74,16 +76,16 @@ def test_shares_the_gap_and_the_cap_reach_every_utility(modem):
             utility, expected = modem.utility(base), of_rates(rates)
             assert network.utility(spins, utility) == pytest.approx(expected.sum())
             assert network.utilities(spins[None], utility) == pytest.approx([expected.sum()])
-            for cell, own in enumerate(cells.cell_spins(spins)):
-                seen = network.agents.measurement(cell)
-                inr = seen.inr[np.arange(len(seen.heard)), cells.cell_spins(spins)[seen.heard] ^ own]
-                found = seen.score(utility, 1 + seen.faint + inr.sum(axis=0))
-                assert found == pytest.approx(expected[cells.members(cell)].sum())
+            for cell, spin in enumerate(cells.cell_spins(spins)):
+                measured = network.agents.measurement(cell)
+                inr = measured.inr[np.arange(len(measured.heard)), cells.cell_spins(spins)[measured.heard] ^ spin]
+                cell_utility = measured.score(utility, 1 + measured.faint + inr.sum(axis=0))
+                assert cell_utility == pytest.approx(expected[cells.members(cell)].sum())
 
 
-def assert_same_measurement(one, other):
-    for name, value in vars(one).items():
-        assert np.array_equal(value, getattr(other, name)), name
+def assert_same_measurement(first, second):
+    for name, value in vars(first).items():
+        assert np.array_equal(value, getattr(second, name)), name
 
 
 def test_a_subset_and_a_controller_measure_what_the_cells_do():
@@ -149,11 +151,12 @@ def test_errors_and_steps_are_on_what_a_cell_measures():
 
 
 def frames_of(network, schedule, frames, **keys):
+    """Return the rates of all frames as (links, frames), at a bandwidth of 1 MHz."""
     return np.concatenate([batch[0] for batch in play(network, [schedule], frames, 1, stream(1, "x"), **keys)], axis=1)
 
 
 def mean_over_turns(network, gains, spins, link, rate):
-    """The mean of `rate(snr, inrs)` over every combination of the other cells' turns."""
+    """Return the mean of `rate(snr, inrs)` over every combination of the other cells' turns."""
     cells, total = network.cells, []
     choices = [range(round(1 / cells.share[first])) for first in cells.first]
     choices[cells.of[link]] = [cells.turn[link]]
@@ -176,10 +179,12 @@ def test_mean_rates_of_cells_match_the_closed_form(fading):
         needed = gap * (2**bits - 1) / snr
         return np.trapezoid(np.exp(-needed) / np.prod(1 + np.outer(inrs, needed), axis=0), bits)
 
-    plans = oracle.feasible_spins(cells.radios.tolist())
-    means = np.array([[mean_over_turns(network, gains, plan, k, rate) for k in range(len(network))] for plan in plans])
+    feasible = oracle.feasible_spins(cells.radios.tolist())
+    means = np.array(
+        [[mean_over_turns(network, gains, spins, k, rate) for k in range(len(network))] for spins in feasible]
+    )
     keys = {"modem": Modem(10 * math.log10(gap), cap), "fading": fading}
-    for schedule, expected in ((plans[1], means[1]), ([RANDOM] * len(network), means.mean(axis=0))):
+    for schedule, expected in ((feasible[1], means[1]), ([RANDOM] * len(network), means.mean(axis=0))):
         rates = frames_of(network, np.array(schedule), 60_000, **keys)
         assert rates.mean(axis=1) == pytest.approx(expected, rel=0.015) and rates.min() > 0
 

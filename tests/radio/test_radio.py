@@ -1,3 +1,5 @@
+"""Tests of the radio model for links that share no radio: utilities, fading, the paper's drop and changing gains."""
+
 import math
 import tracemalloc
 
@@ -22,8 +24,8 @@ from distspin.results.evaluation.rates import measure_rates
 def test_utility_is_the_papers_formula(seed):
     gains = awkward_gains(seed)
     spins = np.random.default_rng(seed).integers(0, 2, len(gains) // 2)
-    for ours, theirs in ((proportional_fair, oracle.proportional_fair), (sum_rate, oracle.sum_rate)):
-        assert network_of(gains).utility(spins, ours) == pytest.approx(oracle.utility(gains, spins, theirs))
+    for utility, reference in ((proportional_fair, oracle.proportional_fair), (sum_rate, oracle.sum_rate)):
+        assert network_of(gains).utility(spins, utility) == pytest.approx(oracle.utility(gains, spins, reference))
 
 
 def test_fading_is_exponential_with_mean_one():
@@ -50,9 +52,11 @@ def test_fifth_percentile_matches_frames_drawn_node_pair_by_node_pair():
         heard = faded[:, senders[:, None], senders ^ 1]
         signal = np.einsum("fll->fl", heard)
         rates = rates + 10 * np.log2(1 + signal / (1 + heard.sum(axis=1) - signal))
-    ours = np.concatenate([batch[0] for batch in play(network_of(gains), [spins], 200_000, 10, stream(1, "x"))], axis=1)
+    played = np.concatenate(
+        [batch[0] for batch in play(network_of(gains), [spins], 200_000, 10, stream(1, "x"))], axis=1
+    )
     for share in (5, 50, 95):
-        assert np.percentile(ours, share, axis=1) == pytest.approx(np.percentile(rates, share, axis=0), rel=0.03)
+        assert np.percentile(played, share, axis=1) == pytest.approx(np.percentile(rates, share, axis=0), rel=0.03)
 
 
 def test_schedules_share_their_fading_whatever_is_played_beside_them():
@@ -111,7 +115,7 @@ def test_sparse_gains_account_for_what_they_leave_out():
     error_db = 10 * np.log10(sparse.disturbance(sparse.suffered(spins)) / dense.disturbance(dense.suffered(spins)))
     assert abs(error_db.mean()) < 0.003 and np.abs(error_db).max() < 0.3
     lost_db = 10 * np.log10(1 - sparse.faint / sparse.disturbance(sparse.suffered(spins)))
-    assert lost_db.mean() < -0.02  # so dropping `faint` would fail the bound above
+    assert lost_db.mean() < -0.02  # so leaving out `faint` would fail the bound above
 
 
 def test_drift_keeps_the_spread_and_forgets_at_the_correlation_time():

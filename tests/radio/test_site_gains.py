@@ -1,3 +1,5 @@
+"""Tests of the gains between sites against plain sums of decibels, and of saving a network with sites."""
+
 import itertools
 import json
 import math
@@ -34,7 +36,7 @@ def pattern_dbi(kind, gain, width, off):
 
 
 def over_noise(sites, model, sender, receiver):
-    """From one (link, end) to another, in a plain sum of decibels."""
+    """Return the power over the noise from `sender` at `receiver`, each a (link, end), by a plain sum of decibels."""
     radios = [sites.ends[end] for end in (sender, receiver)]
     level = sites.power_dbm[radios[0]] - model.noise_dbm
     if sites.site[radios[0]] == sites.site[radios[1]]:
@@ -53,6 +55,7 @@ def over_noise(sites, model, sender, receiver):
 
 
 def assert_modelled(network, model):
+    """Check the network's pairs, SNRs and INRs against `over_noise`."""
     sites, cells, links = network.sites, network.cells, range(len(network))
     channel = sites.channel[sites.ends[:, 0]]
     assert network.pairs.tolist() == [
@@ -74,8 +77,8 @@ def assert_modelled(network, model):
 def test_patterns_follow_their_formulas(kind):
     angles = np.concatenate([np.geomspace(0.01, 180, 200), [0, 5, 10, 16, 48, 90]])
     for gain in (10, 23, 47, 48, 60):
-        found = PATTERNS[kind](angles, np.full(len(angles), gain), np.full(len(angles), 65))
-        assert found == pytest.approx([pattern_dbi(kind, gain, 65, angle) for angle in angles])
+        gains_dbi = PATTERNS[kind](angles, np.full(len(angles), gain), np.full(len(angles), 65))
+        assert gains_dbi == pytest.approx([pattern_dbi(kind, gain, 65, angle) for angle in angles])
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -103,16 +106,18 @@ def test_shadowing_and_drift_go_by_pair_of_radios_and_spare_a_site():
     channels.drift(1, 6, stream(1, "x"))
     shadows = []
     for network in (start, channels.network):
-        own_db, pair_db, found = 10 * np.log10(network.snr / clear.snr), 10 * np.log10(network.inr / clear.inr), {}
+        own_db, pair_db, by_radios = 10 * np.log10(network.snr / clear.snr), 10 * np.log10(network.inr / clear.inr), {}
         levels = [(ends, level) for ends, both in zip(sites.ends, own_db, strict=True) for level in both]
         for (p, side, r, d), level in np.ndenumerate(pair_db):
             levels.append(
                 ((sites.ends[network.pairs[p, 1 - side], r ^ d], sites.ends[network.pairs[p, side], 1 - d]), level)
             )
-        for (one, other), level in levels:
-            first = 0 if sites.site[one] == sites.site[other] else found.setdefault(frozenset((one, other)), level)
+        for (radio, peer), level in levels:
+            first = (
+                0 if sites.site[radio] == sites.site[peer] else by_radios.setdefault(frozenset((radio, peer)), level)
+            )
             assert abs(level - first) < 1e-5
-        shadows.append(list(found.values()))
+        shadows.append(list(by_radios.values()))
         assert stats.kstest(np.array(shadows[-1]) / 6, "norm").pvalue > 0.01
     assert np.corrcoef(shadows)[0, 1] == pytest.approx(math.exp(-1), abs=0.1)
 
@@ -146,9 +151,9 @@ def test_the_archive_keeps_cells_and_sites_under_a_format_of_their_own(tmp_path)
         with np.load(path) as stored:
             assert stored["format"] == number
         assert (read.inr == network.inr).all() and read.propagation == network.propagation
-        for ours, theirs in ((read.cells, network.cells), (read.sites, network.sites)):
-            for name in theirs.__dataclass_fields__ if theirs else ():
-                assert np.array_equal(getattr(ours, name), getattr(theirs, name))
+        for loaded, saved in ((read.cells, network.cells), (read.sites, network.sites)):
+            for name in saved.__dataclass_fields__ if saved else ():
+                assert np.array_equal(getattr(loaded, name), getattr(saved, name))
 
 
 @pytest.mark.parametrize("name", ["cells.of", "cells.flip", "cells.share", "cells.turn", "sites.site", "sites.ends"])

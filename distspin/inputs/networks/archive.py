@@ -1,4 +1,8 @@
-"""A network as a NumPy archive, exact to the bit."""
+"""Save a network as a NumPy archive (`network.npz`), and load it again exactly.
+
+The arrays in the archive are named after the fields of `RadioNetwork`, `Geometry`, `Cells`, `Sites` and
+`Propagation`, and for the last three after the class too. Renaming any of these would make saved files unreadable.
+"""
 
 import json
 from dataclasses import fields
@@ -16,10 +20,15 @@ from distspin.radio.propagation.antennas import PATTERNS
 
 FORMAT = 1
 CELLS_FORMAT = 2
-"""For a network with cells or sites, so that a reader of format 1 refuses it and does not see lone links."""
+"""The format of a network with cells or sites. A release that knows only format 1 refuses it, and so cannot take its
+links for lone links.
+"""
 
 _ARRAYS = ("snr", "pairs", "inr", "faint", "power")
 _MAX_BYTES = 2 << 30
+_MAX_POWER_OVER_NOISE = 1e35
+_MIN_SNR = 1e-100
+_MAX_COORDINATE_M = 1e12
 
 
 def save_network(network: RadioNetwork, path: Path) -> None:
@@ -29,25 +38,30 @@ def save_network(network: RadioNetwork, path: Path) -> None:
         arrays |= {field.name: getattr(network.geometry, field.name) for field in fields(Geometry)}
     plain = network.cells.all_lone and not network.sites
     if not plain:
-        arrays |= _packed(network.cells) | _packed(network.sites) | _packed(network.propagation)
+        arrays |= _to_arrays(network.cells) | _to_arrays(network.sites) | _to_arrays(network.propagation)
         arrays["averaged"] = network.averaged
-    np.savez(path, format=FORMAT if plain else CELLS_FORMAT, ids=_text(network.ids), **arrays)
+    np.savez(path, format=FORMAT if plain else CELLS_FORMAT, ids=_json_bytes(network.ids), **arrays)
 
 
-def _text(names: tuple[str, ...]) -> Any:
+def _json_bytes(names: tuple[str, ...]) -> Any:
+    """Encode `names` as JSON in an array of bytes, which NumPy can load without pickle."""
     return np.frombuffer(json.dumps(names).encode(), dtype=np.uint8)
 
 
-def _packed(part: Cells | Sites | Propagation | None) -> dict[str, Any]:
-    """The fields of `part` as arrays, named after its class."""
+def _to_arrays(part: Cells | Sites | Propagation | None) -> dict[str, Any]:
+    """Return the fields of `part` under names such as `cells.share`. Fields that are None are left out."""
     if part is None:
         return {}
-    values = {f"{type(part).__name__.lower()}.{field.name}": getattr(part, field.name) for field in fields(part)}
-    return {name: _text(v) if isinstance(v, tuple) else v for name, v in values.items() if v is not None}
+    arrays = {}
+    for field in fields(part):
+        name, value = f"{type(part).__name__.lower()}.{field.name}", getattr(part, field.name)
+        if value is not None:
+            arrays[name] = _json_bytes(value) if isinstance(value, tuple) else value
+    return arrays
 
 
-def _unpacked(kind: Any, stored: Any) -> Any:
-    """What `_packed` made of an instance of `kind`."""
+def _from_arrays(kind: Any, stored: Any) -> Any:
+    """Rebuild an instance of the class `kind` from the arrays that `_to_arrays` made of it."""
     values: dict[str, Any] = {}
     for field in fields(kind):
         name = f"{kind.__name__.lower()}.{field.name}"
@@ -67,17 +81,18 @@ def load_network(path: Path) -> RadioNetwork:
             if sum(member.file_size for member in stored.zip.infolist()) > _MAX_BYTES:
                 raise ValueError("it is too large")
             if stored["format"] not in (FORMAT, CELLS_FORMAT):
-                found = shown(str(stored["format"]), 20)
-                raise InputError(f"{path}: has format {found}, from a later release. Upgrade distspin.")
+                version = shown(str(stored["format"]), 20)
+                raise InputError(f"{path}: has format {version}, from a later release. Upgrade distspin.")
             geometry = None
             if "positions" in stored:
+                # Indexing with () turns a stored scalar into a number, and leaves an array as it is.
                 geometry = Geometry(**{field.name: stored[field.name][()] for field in fields(Geometry)})
             ids = tuple(json.loads(stored["ids"].tobytes()))
             parts = {name: stored[name] for name in _ARRAYS}
             if stored["format"] == CELLS_FORMAT:
-                parts |= {"cells": _unpacked(Cells, stored), "averaged": bool(stored["averaged"])}
+                parts |= {"cells": _from_arrays(Cells, stored), "averaged": bool(stored["averaged"])}
             if "sites.ends" in stored:
-                parts |= {"sites": _unpacked(Sites, stored), "propagation": _unpacked(Propagation, stored)}
+                parts |= {"sites": _from_arrays(Sites, stored), "propagation": _from_arrays(Propagation, stored)}
             network = RadioNetwork(ids, **parts, geometry=geometry)
         check_network(network)
     except InputError:
@@ -90,51 +105,57 @@ def load_network(path: Path) -> RadioNetwork:
 
 def check_network(network: RadioNetwork) -> None:
     """Raise ValueError unless the arrays fit each other and hold possible powers."""
-    links, pairs = len(network), network.pairs
-    if not links or len(set(network.ids)) < links or not all(isinstance(name, str) for name in network.ids):
+    link_count, pairs = len(network), network.pairs
+    if not link_count or len(set(network.ids)) < link_count or not all(isinstance(name, str) for name in network.ids):
         raise ValueError("the link ids must be distinct strings, at least one")
     shapes = [getattr(network, name).shape for name in _ARRAYS]
-    if shapes != [(links, 2), (len(pairs), 2), (len(pairs), 2, 2, 2), (links, 2), (links, 2)]:
+    if shapes != [(link_count, 2), (len(pairs), 2), (len(pairs), 2, 2, 2), (link_count, 2), (link_count, 2)]:
         raise ValueError("the arrays do not fit each other")
-    ordered = (pairs[:, 0] < pairs[:, 1]).all() and (np.diff(pairs[:, 0] * links + pairs[:, 1]) > 0).all()
-    if not ordered or (pairs < 0).any() or (pairs >= links).any():
+    ordered = (pairs[:, 0] < pairs[:, 1]).all() and (np.diff(pairs[:, 0] * link_count + pairs[:, 1]) > 0).all()
+    if not ordered or (pairs < 0).any() or (pairs >= link_count).any():
         raise ValueError("the pairs must ascend")
     for powers in (network.snr, network.inr, network.faint):
-        if not ((powers >= 0) & (powers < 1e35)).all():
+        if not ((powers >= 0) & (powers < _MAX_POWER_OVER_NOISE)).all():
             raise ValueError("every power over noise must be a number from 0 to 350 dB")
-    if not (network.snr > 1e-100).all():
+    if not (network.snr > _MIN_SNR).all():
         raise ValueError("every link must hear itself in both directions")
-    ends = network.geometry.positions if network.geometry else np.zeros((links, 2, 2))
-    if ends.shape != (links, 2, 2) or not (np.abs(ends) < 1e12).all():
+    positions = network.geometry.positions if network.geometry else np.zeros((link_count, 2, 2))
+    if positions.shape != (link_count, 2, 2) or not (np.abs(positions) < _MAX_COORDINATE_M).all():
         raise ValueError("the positions do not fit the links")
-    _check_cells(network.cells, links)
+    _check_cells(network.cells, link_count)
     if network.sites:
         _check_sites(network.sites, network)
 
 
-def _check_cells(cells: Cells, links: int) -> None:
-    numbers = cells.of, cells.flip, cells.turn, cells.radios
-    shapes = [array.shape for array in (cells.share, *numbers)]
-    if shapes != [(links,)] * 4 + [(links, 2)] or any(array.dtype.kind != "i" or array.min() < 0 for array in numbers):
+def _check_cells(cells: Cells, link_count: int) -> None:
+    """Raise ValueError unless `cells` are valid for a network of `link_count` links."""
+    integers = cells.of, cells.flip, cells.turn, cells.radios
+    shapes = [array.shape for array in (cells.share, *integers)]
+    if shapes != [(link_count,)] * 4 + [(link_count, 2)] or any(
+        array.dtype.kind != "i" or array.min() < 0 for array in integers
+    ):
         raise ValueError("the cells do not fit the links")
-    in_order = cells.of.max() < links and cells.sizes.all() and (np.diff(cells.first) > 0).all()
+    in_order = cells.of.max() < link_count and cells.sizes.all() and (np.diff(cells.first) > 0).all()
     if not in_order or cells.flip.max() > 1 or cells.flip[cells.first].any():
         raise ValueError("the cells must follow their first links")
     share = cells.share
-    if not ((share > 0) & (share * (cells.turn + 0.5) < 1) & (share == share[cells.first][cells.of])).all():
+    turn_exists = share * (cells.turn + 0.5) < 1  # a cell has 1 / share turns, and the half allows for rounding
+    same_in_cell = share == share[cells.first][cells.of]
+    if not ((share > 0) & turn_exists & same_in_cell).all():
         raise ValueError("the turns do not fit the shares")
 
 
 def _check_sites(sites: Sites, network: RadioNetwork) -> None:
-    places, radios = len(sites.site_ids), len(sites.radio_ids)
+    """Raise ValueError unless `sites` describe the links of `network`, and every index is in range."""
+    site_count, radio_count = len(sites.site_ids), len(sites.radio_ids)
     fits = (
         sites.link_ids == network.ids
         and np.array_equal(sites.ends, network.cells.radios)
-        and sites.position_m.shape == (places, 3)
-        and (sites.lon_lat is None or sites.lon_lat.shape == (places, 2))
-        and all(np.shape(getattr(sites, name)) == (radios,) for name in (*RADIO_ARRAYS, "antenna"))
+        and sites.position_m.shape == (site_count, 3)
+        and (sites.lon_lat is None or sites.lon_lat.shape == (site_count, 2))
+        and all(np.shape(getattr(sites, name)) == (radio_count,) for name in (*RADIO_ARRAYS, "antenna"))
         and set(sites.antenna) <= PATTERNS.keys()
     )
-    indices = (sites.ends, radios), (sites.site, places), (sites.channel, len(sites.channel_ids))
+    indices = (sites.ends, radio_count), (sites.site, site_count), (sites.channel, len(sites.channel_ids))
     if not fits or not all(index.dtype.kind == "i" and 0 <= index.min() <= index.max() < n for index, n in indices):
         raise ValueError("the sites do not fit the links")

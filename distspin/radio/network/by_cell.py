@@ -1,4 +1,11 @@
-"""A network by cell: who interferes with whom among those that choose a spin, in the long term."""
+"""A network by cell, as protocols and optimizers see it: which cells interfere with which, in the long term.
+
+A cell is a group of links that share radios. It has one spin, and one *agent* that chooses it. A lone link is a cell
+of one. Powers are linear and relative to the noise. A *victim* is a link that receives interference.
+
+In the shapes of arrays, M is the number of links, C of cells, Q of pairs of cells that interfere, and E of entries,
+which `Agents` explains.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,22 +23,23 @@ from distspin.radio.utility import Utility
 
 @dataclass(frozen=True, eq=False)
 class Agents:
-    """C cells, of which Q pairs interfere. Spins, masks and numbers are by cell, and `r` is between two cells.
+    """The cells of a network and the interference between them. Spins, masks and numbers are by cell.
 
-    *Row* `2q + side` stands for what cell `pairs[q, side]` suffers from the other cell of the pair. It has one
-    *entry* for each link of that cell. Where all links are lone, rows and entries are the same.
+    Each pair q has two *rows*. Row `2q + side` is the interference that cell `pairs[q, side]` receives from the other
+    cell, so row `i ^ 1` is the reverse of row i. A row has one *entry* for each link of the receiving cell. If all
+    links are lone, rows and entries are the same.
     """
 
     ids: tuple[str, ...]
-    """A cell goes by the id of its first link."""
+    """Each cell's id, which is that of its first link."""
     cells: Cells
     pairs: Ints
-    """(Q, 2): in ascending order."""
+    """(Q, 2): the pairs of cells that interfere, in ascending order."""
     inr: Floats
-    """(E, 2, 2): by entry, relative spin and direction, with each interfering link at its share."""
+    """(E, 2, 2): the INRs by entry, relative spin and direction. Each interfering link counts with its share."""
     snr: Floats
     faint: Floats
-    """(M, 2): with the interference between the links of one cell, which no spin changes."""
+    """(M, 2): the interference that no spin changes, which includes that between the links of one cell."""
     power: Floats
 
     def __len__(self) -> int:
@@ -39,9 +47,10 @@ class Agents:
 
     @cached_property
     def incoming(self) -> tuple[Ints, Ints]:
-        """`(rows, starts)`: cell c suffers the rows `rows[starts[c]:starts[c + 1]]`.
+        """An index `(rows, starts)` of the interference that each cell receives.
 
-        Row i comes from cell `pairs.ravel()[i ^ 1]`; a cell's interferers ascend.
+        Cell c receives the rows `rows[starts[c]:starts[c + 1]]`, in ascending order of the interferer. Row i comes
+        from cell `pairs.ravel()[i ^ 1]`.
         """
         return group_rows(self.pairs, len(self))
 
@@ -52,18 +61,18 @@ class Agents:
 
     @cached_property
     def victims(self) -> Ints:
-        """(E,): the link that suffers each entry."""
+        """(E,): the link that receives the interference of each entry."""
         ends = self.pairs.ravel()
         if self.cells.all_lone:
             return ends
         return self.cells.order[spans(self.cells.starts[ends], self.cells.sizes[ends])]
 
     def sources(self) -> Ints:
-        """(E,): the cell that causes each entry."""
+        """Return the cell that causes the interference of each entry."""
         return self.by_entry(self.pairs[:, ::-1].ravel())
 
     def rows_across(self, cells: Sequence[int]) -> Ints:
-        """The rows between `cells` and all others, both ways: those that change if `cells` flip together."""
+        """Return the rows between `cells` and all other cells, both ways. These change if `cells` flip together."""
         order, starts = self.incoming
         rows = np.concatenate([order[starts[cell] : starts[cell + 1]] for cell in cells])
         if len(cells) > 1:
@@ -71,25 +80,26 @@ class Agents:
         return np.concatenate([rows, rows ^ 1])
 
     def entries(self, rows: Ints) -> Ints:
-        """The entries of `rows`, row by row."""
+        """Return the entries of `rows`, row by row."""
         if self.cells.all_lone:
             return rows
         return spans(self.row_starts[rows], self.row_starts[rows + 1] - self.row_starts[rows])
 
     def by_entry(self, by_row: NDArray[Any]) -> NDArray[Any]:
-        """(E, ...): each row's value, for each of its entries."""
+        """Repeat each row's value for each of its entries, which gives (E, ...)."""
         return by_row if self.cells.all_lone else by_row.repeat(np.diff(self.row_starts), axis=0)
 
     def by_side(self, by_entry: Floats, combine: np.ufunc = np.add) -> Floats:
-        """(Q, 2): (E,) values, combined over the links of each cell of each pair."""
+        """Combine the values of each row's entries into one, and return them as (Q, 2): by pair and side."""
         by_row = by_entry if self.cells.all_lone else combine.reduceat(by_entry, self.row_starts[:-1])
         return by_row.reshape(-1, 2)
 
     def measurement(self, cell: int, on_air: Mask | None = None) -> Measurement:
-        """What `cell` measures while the cells `on_air` (default: all) transmit."""
+        """Return what `cell` measures while the cells `on_air` transmit. By default, all do."""
         order, starts = self.incoming
         rows, links = order[starts[cell] : starts[cell + 1]], self.cells.members(cell)
         sources, inr = self.pairs.ravel()[rows ^ 1], self.inr.take(self.entries(rows), axis=0)
+        # Rearrange from (entry, relative spin, direction) to (interfering cell, relative spin, receiver).
         inr = inr.reshape(-1, len(links), 2, 2).swapaxes(1, 2).reshape(-1, 2, 2 * len(links))
         heard = inr.any(axis=(1, 2))
         if on_air is not None:
@@ -100,89 +110,101 @@ class Agents:
         )
 
     def edges(self, threshold_db: float | None = None) -> Mask:
-        """(Q,): the pairs that are edges of the topology graph."""
+        """Return a mask of the pairs in which any INR reaches the threshold. They are the edges of the graph."""
         if threshold_db is None:
             return np.ones(len(self.pairs), dtype=bool)
         if self.cells.all_lone:
             loudest = self.inr.reshape(-1, 8).max(axis=1)
         else:
+            # A pair's entries begin at its first row, and each entry holds four INRs.
             loudest = np.maximum.reduceat(self.inr.ravel(), 4 * self.row_starts[:-1:2])
         loud: Mask = loudest >= 10 ** (threshold_db / 10)
         return loud
 
     def pairs_among(self, cells: Mask) -> Mask:
-        """(Q,): the pairs with both ends in `cells`."""
+        """Return a mask of the pairs whose cells are both in the mask `cells`."""
         both: Mask = cells[self.pairs[:, 0]] & cells[self.pairs[:, 1]]
         return both
 
     def suffered(self, spins: Ints) -> Floats:
-        """(E, 2): the INRs under the cells' `spins`."""
+        """Return the INRs that links receive under the cells' `spins`, as (E, 2): by entry and direction."""
         opposed = self.by_entry((spins[self.pairs[:, 0]] != spins[self.pairs[:, 1]]).repeat(2))
         return np.where(opposed[:, None], self.inr[:, 1], self.inr[:, 0])
 
     def disturbance(self, suffered: Floats) -> Floats:
-        """(M, 2): noise plus interference on each link, given (E, 2) INRs."""
+        """Return each link's noise plus interference as (M, 2), from INRs as (E, 2)."""
         sums = [np.bincount(self.victims, suffered[:, d], len(self.snr)) for d in (0, 1)]
         total: Floats = 1 + self.faint + np.stack(sums, axis=1)
         return total
 
     def share(self, links: Ints | slice = slice(None)) -> Floats | None:
-        """The shares of `links`, as `score` takes them."""
+        """Return the fraction of the frames in which each of `links` is served, or None if all links are lone."""
         return None if self.cells.all_lone else self.cells.share[links]
 
     def score(self, utility: Utility, disturbance: Floats) -> Floats:
-        """(..., M): each link's utility under (..., M, 2) noise plus interference."""
+        """Return each link's utility as (..., M), from its noise plus interference as (..., M, 2)."""
         return score(utility, self.snr, disturbance, self.share())
 
     def control_power(self) -> Floats:
-        """(C, 2M): what each cell's control packet measures at every receiver of the others, cell by cell.
+        """Return the power of each cell's control packet at every receiver of the other cells, as (C, 2M).
 
-        Both radios of each link send it, at the link's share of their power, so no radio exceeds its own.
+        The receivers are ordered cell by cell. Both radios of each link send the packet, at the link's share of their
+        power, so that no radio exceeds its transmit power.
         """
         power = np.zeros((len(self), len(self.snr), 2))
         power[self.sources(), self.cells.order.argsort()[self.victims]] = self.inr.sum(axis=1)
         return power.reshape(len(self), -1)
 
     def at_any_receiver(self, by_receiver: Mask) -> Mask:
-        """(..., C): whether something holds at any receiver of each cell, given (..., 2M) as in `control_power`."""
+        """Return, as (..., C), whether `by_receiver` is true at any receiver of each cell.
+
+        `by_receiver` is (..., 2M), with the receivers in the order of `control_power`.
+        """
         by_link: Mask = by_receiver[..., 0::2] | by_receiver[..., 1::2]
         return by_link if self.cells.all_lone else np.logical_or.reduceat(by_link, self.cells.starts[:-1], axis=-1)
 
     def control_reach(self) -> Floats:
-        """(Q, 2): the most `control_power` that a receiver of cell `pairs[q, side]` gets from the other cell."""
+        """Return, as (Q, 2), the highest `control_power` that cell `pairs[q, side]` receives from the other cell."""
         return self.by_side(self.inr.sum(axis=1).max(axis=1), np.maximum)
 
 
 def group_rows(pairs: Ints, count: int) -> tuple[Ints, Ints]:
-    """The places in `pairs.ravel()`, sorted by the number there, and where each of `count` numbers starts."""
+    """Return the rows sorted by their receiver, and the place where each of the `count` receivers starts."""
     victims = pairs.ravel()
     return np.argsort(victims, kind="stable"), np.concatenate([[0], np.bincount(victims, minlength=count).cumsum()])
 
 
 def spans(starts: Ints, lengths: Ints) -> Ints:
-    """The ranges of so many numbers from each start, one after another."""
+    """Return the ranges `start, ..., start + length - 1`, joined into one array."""
     joined: Ints = np.arange(lengths.sum()) + (starts - lengths.cumsum() + lengths).repeat(lengths)
     return joined
 
 
 def gather_pairs(count: int, source: Ints, victim: Ints) -> tuple[Ints, tuple[Ints, Ints]]:
-    """The `pairs` among directed entries, and each entry's pair and side."""
+    """Return the sorted pairs that occur in a list of (source, victim), and the pair and side of each item.
+
+    `count` is the number of links or cells. The side is the victim's place in its pair.
+    """
     codes, pair = np.unique(np.minimum(source, victim) * count + np.maximum(source, victim), return_inverse=True)
     return np.stack(np.divmod(codes, count), axis=1), (pair, (victim > source).astype(np.int64))
 
 
 def by_cell(cells: Cells, pairs: Ints, inr: Floats) -> tuple[Ints, Floats, Floats]:
-    """From pairs of links and their long-term INRs: `Agents.pairs`, `Agents.inr` and (M, 2) from inside the cell."""
-    victim, source = pairs.ravel(), pairs[:, ::-1].ravel()
-    turned = (cells.flip[victim] != cells.flip[source])[:, None, None]
-    inr = np.where(turned, inr.reshape(-1, 2, 2)[:, ::-1], inr.reshape(-1, 2, 2))
-    inside = cells.of[victim] == cells.of[source]
-    own = np.stack([np.bincount(victim[inside], inr[inside, 0, d], len(cells.of)) for d in (0, 1)], axis=1)
+    """Add up the long-term INRs between pairs of links, to give those between pairs of cells.
 
-    victim, source, inr = victim[~inside], source[~inside], inr[~inside].reshape(-1, 4)
+    Returns `Agents.pairs`, `Agents.inr`, and the (M, 2) interference that each link receives from its own cell.
+    """
+    victim, source = pairs.ravel(), pairs[:, ::-1].ravel()
+    # Where just one of two links has the opposite spin to its cell, their relative spin is opposite to the cells'.
+    opposite = (cells.flip[victim] != cells.flip[source])[:, None, None]
+    inr = np.where(opposite, inr.reshape(-1, 2, 2)[:, ::-1], inr.reshape(-1, 2, 2))
+    same_cell = cells.of[victim] == cells.of[source]
+    within_cell = [np.bincount(victim[same_cell], inr[same_cell, 0, d], len(cells.of)) for d in (0, 1)]
+
+    victim, source, inr = victim[~same_cell], source[~same_cell], inr[~same_cell].reshape(-1, 4)
     cell_pairs, (pair, side) = gather_pairs(len(cells), cells.of[source], cells.of[victim])
-    starts = np.concatenate([[0], cells.sizes[cell_pairs.ravel()].cumsum()])
-    place = cells.order.argsort() - cells.starts[cells.of]
-    entry = starts[2 * pair + side] + place[victim]
-    sums = np.stack([np.bincount(entry, column, starts[-1]) for column in inr.T], axis=1, dtype=float)
-    return cell_pairs, sums.reshape(-1, 2, 2), own.astype(float)
+    row_starts = np.concatenate([[0], cells.sizes[cell_pairs.ravel()].cumsum()])
+    place_in_cell = cells.order.argsort() - cells.starts[cells.of]
+    entry = row_starts[2 * pair + side] + place_in_cell[victim]
+    sums = np.stack([np.bincount(entry, column, row_starts[-1]) for column in inr.T], axis=1, dtype=float)
+    return cell_pairs, sums.reshape(-1, 2, 2), np.stack(within_cell, axis=1).astype(float)

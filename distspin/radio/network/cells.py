@@ -1,4 +1,8 @@
-"""Cells: links that are joined by shared radios, and so have one spin and take turns."""
+"""Cells: groups of links that are joined by shared radios.
+
+A radio sends in the same slot for all its links, so the spin of one link fixes the spins of its whole cell. A radio
+also serves only one link in a frame, so the links of a cell take *turns*.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -11,40 +15,44 @@ from distspin.errors import InputError
 from distspin.radio.arrays import Floats, Ints, Mask
 
 RANDOM = -1
-"""In place of a spin: the cell draws a new one in every frame."""
+"""This value in place of a spin means that the cell draws a new spin in every frame."""
 
-_MOST_NAMED = 15
+_MAX_NAMES_IN_ERROR = 15
 
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """M links in C cells, which are numbered in the order of their first links. A lone link is a cell of one."""
+    """The C cells that M links form, numbered in the order of their first links. A lone link is a cell of one.
+
+    The names of this class and its fields are stored in `network.npz`, so they must not change.
+    """
 
     of: Ints
     """(M,): each link's cell."""
     flip: Ints
     """(M,): a link's spin when its cell's is 0. It is 0 for a cell's first link."""
     share: Floats
-    """(M,): the part of the frames in which a link is served, the same for all links of a cell."""
+    """(M,): the fraction of the frames in which a link is served. It is the same for all links of a cell."""
     turn: Ints
-    """(M,): which of its cell's 1 / share turns a link has."""
+    """(M,): the turn in which a link is served, from 0. A cell has 1 / share turns."""
     radios: Ints
     """(M, 2): each link's left and right radio."""
 
     @classmethod
     def lone(cls, count: int) -> "Cells":
-        """So many links, each with two radios of its own."""
+        """Return the cells of `count` links that share no radio."""
         radios = np.arange(2 * count).reshape(-1, 2)
         return cls(np.arange(count), np.zeros(count, np.int8), np.ones(count), np.zeros(count, np.int64), radios)
 
     @classmethod
     def of_radios(cls, ends: Ints, link_ids: Sequence[str], radio_ids: Sequence[str] | None = None) -> "Cells":
-        """The cells of links between the (M, 2) radio numbers `ends`. The ids serve to name an odd cycle."""
+        """Find the cells, given each link's two radio numbers as (M, 2). The ids are only for error messages."""
         radios = np.asarray(ends, dtype=np.int64).reshape(-1, 2)
-        of, flip = _two_sides(radios.tolist(), link_ids, radio_ids)
+        of, flip = _find_cells(radios.tolist(), link_ids, radio_ids)
+        # A cell has as many turns as its busiest radio has links.
         turns = np.zeros(of.max(initial=-1) + 1)
         np.maximum.at(turns, of, np.bincount(radios.ravel())[radios].max(axis=1))
-        return cls(of, flip, 1 / turns[of], _turns(radios.tolist()), radios)
+        return cls(of, flip, 1 / turns[of], _assign_turns(radios.tolist()), radios)
 
     def __len__(self) -> int:
         return len(self.sizes)
@@ -75,21 +83,21 @@ class Cells:
         return self.order[self.starts[:-1]]
 
     def members(self, cell: int) -> Ints:
-        """The links of `cell`, ascending."""
+        """Return the links of `cell`, in ascending order."""
         return self.order[self.starts[cell] : self.starts[cell + 1]]
 
     def link_spins(self, cell_spins: Ints) -> Ints:
-        """(M,) or (M, frames) spins from (C,) or (C, frames). RANDOM stays RANDOM."""
+        """Convert spins by cell, (C,) or (C, frames), to spins by link. RANDOM stays RANDOM."""
         spins = cell_spins[self.of]
         flip = self.flip.astype(spins.dtype).reshape(-1, *[1] * (spins.ndim - 1))
         return np.where(spins == RANDOM, spins, spins ^ flip)
 
     def cell_spins(self, link_spins: Ints) -> Ints:
-        """(C,) or (C, frames) spins from (M,) or (M, frames)."""
+        """Convert spins by link, (M,) or (M, frames), to spins by cell."""
         return link_spins[self.first]
 
     def subset(self, links: Mask) -> "Cells":
-        """The whole cells that `links` make up, with cells and radios renumbered in the same order."""
+        """Return only the cells of `links`, with cells and radios renumbered in the same order."""
         kept = links[self.first]
         if (kept[self.of] != links).any():
             raise ValueError("a subset must take all links of a cell, or none")
@@ -97,49 +105,60 @@ class Cells:
         return Cells((kept.cumsum() - 1)[self.of[links]], self.flip[links], self.share[links], self.turn[links], radios)
 
 
-def _two_sides(ends: list[list[int]], link_ids: Sequence[str], radio_ids: Sequence[str] | None) -> tuple[Ints, Ints]:
-    """Each link's cell and flip, by a breadth-first search from each cell's first radio."""
-    at: dict[int, list[tuple[int, int]]] = defaultdict(list)
+def _find_cells(ends: list[list[int]], link_ids: Sequence[str], radio_ids: Sequence[str] | None) -> tuple[Ints, Ints]:
+    """Return each link's cell and flip, by a breadth-first search from each cell's first radio.
+
+    The search gives that radio slot 0, and the two radios of every link opposite slots.
+    """
+    links_at: dict[int, list[tuple[int, int]]] = defaultdict(list)
     for link, (left, right) in enumerate(ends):
-        at[left].append((link, right))
-        at[right].append((link, left))
-    found: dict[int, tuple[int, int]] = {}  # a radio's cell and side
-    reached_by: dict[int, tuple[int, int]] = {}
+        links_at[left].append((link, right))
+        links_at[right].append((link, left))
+    cell_and_slot: dict[int, tuple[int, int]] = {}
+    reached_by: dict[int, tuple[int, int]] = {}  # for each radio, the link and the radio before it in the search
     count = 0
     for root, _ in ends:
-        if root in found:
+        if root in cell_and_slot:
             continue
-        found[root], queue = (count, 0), [root]
+        cell_and_slot[root], queue = (count, 0), [root]
         for radio in queue:
-            for link, peer in at[radio]:
-                if peer not in found:
-                    found[peer], reached_by[peer] = (count, 1 - found[radio][1]), (link, radio)
+            slot = cell_and_slot[radio][1]
+            for link, peer in links_at[radio]:
+                if peer not in cell_and_slot:
+                    cell_and_slot[peer] = count, 1 - slot
+                    reached_by[peer] = link, radio
                     queue.append(peer)
-                elif found[peer] == found[radio]:
-                    raise _odd_cycle(link, radio, peer, reached_by, link_ids, radio_ids)
+                elif cell_and_slot[peer] == cell_and_slot[radio]:
+                    raise _odd_cycle_error(link, radio, peer, reached_by, link_ids, radio_ids)
         count += 1
-    of, flip = np.array([found[left] for left, _ in ends], dtype=np.int64).reshape(-1, 2).T
+    of, flip = np.array([cell_and_slot[left] for left, _ in ends], dtype=np.int64).reshape(-1, 2).T
     return of.copy(), flip.astype(np.int8)
 
 
-def _odd_cycle(
-    closing: int,
-    one: int,
-    other: int,
+def _odd_cycle_error(
+    closing_link: int,
+    radio: int,
+    peer: int,
     reached_by: dict[int, tuple[int, int]],
     link_ids: Sequence[str],
     radio_ids: Sequence[str] | None,
 ) -> InputError:
-    """`one` and `other` are equally deep in the search, so climbing from both at once closes the cycle."""
-    if one == other:
-        return InputError(f"the link {link_ids[closing]!r} joins a radio to itself. Name two radios.")
-    links, radios = [closing], [one, other]
+    """Return the error for a link whose ends, `radio` and `peer`, would need the same slot.
+
+    The two are equally deep in the search, so going back from both in step leads to the radio where the cycle closes.
+    """
+    if radio == peer:
+        return InputError(f"the link {link_ids[closing_link]!r} joins a radio to itself. Name two radios.")
+    links, radios = [closing_link], [radio, peer]
     while radios[0] != radios[-1]:
-        (before, one), (after, other) = reached_by[radios[0]], reached_by[radios[-1]]
-        links, radios = [before, *links, after], [one, *radios, other]
+        (before, radio), (after, peer) = reached_by[radios[0]], reached_by[radios[-1]]
+        links, radios = [before, *links, after], [radio, *radios, peer]
 
     def named(ids: Sequence[str], numbers: list[int]) -> str:
-        return ", ".join([repr(ids[n]) for n in numbers[:_MOST_NAMED]] + ["…"] * (len(numbers) > _MOST_NAMED))
+        names = [repr(ids[number]) for number in numbers[:_MAX_NAMES_IN_ERROR]]
+        if len(numbers) > _MAX_NAMES_IN_ERROR:
+            names.append("…")
+        return ", ".join(names)
 
     through = f" through the radios {named(radio_ids, radios[:-1])}" if radio_ids else ""
     return InputError(
@@ -148,24 +167,35 @@ def _odd_cycle(
     )
 
 
-def _turns(ends: list[list[int]]) -> Ints:
-    """König's edge colouring of a bipartite graph, in no more turns than the most links at one radio."""
+def _assign_turns(ends: list[list[int]]) -> Ints:
+    """Give each link a turn, so that no radio has two links in one turn.
+
+    This is König's edge colouring of a bipartite graph. It needs no more turns than the busiest radio has links.
+    """
     turn = [0] * len(ends)
     served: dict[int, dict[int, int]] = defaultdict(dict)  # by radio and turn, the link
+
+    def first_free_turn(radio: int) -> int:
+        return min(set(range(len(served[radio]) + 1)) - served[radio].keys())
+
     for link, (left, right) in enumerate(ends):
-        mine, theirs = (min(set(range(len(served[end]) + 1)) - served[end].keys()) for end in (left, right))
-        if mine in served[right] and theirs not in served[left]:
-            mine = theirs
-        # Free `mine` at the right radio, by exchanging the two turns along their path, which cannot reach the left.
-        path, radio, wanted = [], right, mine
+        chosen, spare = first_free_turn(left), first_free_turn(right)
+        if chosen in served[right] and spare not in served[left]:
+            chosen = spare
+        # If the chosen turn is taken at the right radio, follow the path of links that have the two turns alternately,
+        # and exchange the turns along it. The path cannot reach the left radio.
+        other_turn = {chosen: spare, spare: chosen}
+        path, radio, wanted = [], right, chosen
         while wanted in served[radio]:
             path.append(served[radio][wanted])
-            radio, wanted = sum(ends[path[-1]]) - radio, mine + theirs - wanted
+            path_left, path_right = ends[path[-1]]
+            radio = path_right if radio == path_left else path_left
+            wanted = other_turn[wanted]
         for moved in path:
             for radio in ends[moved]:
                 del served[radio][turn[moved]]
-            turn[moved] = mine + theirs - turn[moved]
-        turn[link] = mine
+            turn[moved] = other_turn[turn[moved]]
+        turn[link] = chosen
         for placed in (*path, link):
             for radio in ends[placed]:
                 served[radio][turn[placed]] = placed

@@ -1,4 +1,8 @@
-"""Networks made of what cells measure, in which the links of an interfering cell are not told apart."""
+"""Build a network from what its cells measure, as a central controller must.
+
+A cell is a group of links that share radios. It measures the interference from another cell as a whole, and cannot
+tell that cell's links apart.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -13,36 +17,44 @@ from distspin.radio.network.model import RadioNetwork
 
 
 def network_of(measurements: Mapping[int, Measurement]) -> RadioNetwork:
-    """A network to optimize, whose cell c is the c-th lowest number of `measurements`, and has that number as its id.
+    """Return a network to optimize, from the measurements that cells reported under their numbers.
 
-    Each cell measures in it what it reported, to the bit. Cells that gave no report count with their average.
-    Its links all have their cell's spin, so only `cells.cell_spins` of an answer means anything outside it.
+    The cells are renumbered from 0 in ascending order, and each keeps its old number as its id. In the new network,
+    each measures exactly what it reported. An interferer that sent no report counts with the average over its two
+    spins.
+
+    Every link is given the spin of its cell, which the true links need not have. So take only `cells.cell_spins` from
+    spins that were optimized on this network.
     """
     numbers = np.array(sorted(measurements), dtype=np.int64)
     reports = [measurements[number] for number in numbers.tolist()]
     sizes = [report.link_count for report in reports]
-    ids = tuple(
-        f"{number}.{i}" if i else str(number) for number, n in zip(numbers, sizes, strict=True) for i in range(n)
-    )
+    ids = []
+    for number, size in zip(numbers, sizes, strict=True):
+        ids += [str(number), *(f"{number}.{link}" for link in range(1, size))]
     share = np.repeat([report.share for report in reports], sizes)
     cells = replace(Cells.lone(len(ids)), of=np.repeat(np.arange(len(sizes)), sizes), share=share)
 
     sources, victims, inrs, faints = [], [], [], []
     for cell, report in enumerate(reports):
-        at = np.minimum(numbers.searchsorted(report.heard), len(numbers) - 1)
-        known = numbers[at] == report.heard
-        sources.append(at[known].repeat(sizes[cell]))
-        victims.append(np.tile(cells.members(cell), known.sum()))
-        inrs.append(report.inr[known].reshape(-1, 2, sizes[cell], 2).swapaxes(1, 2).reshape(-1, 2, 2))
-        faints.append(report.faint + report.inr[~known].sum(axis=(0, 1)) / 2)
+        source = np.minimum(numbers.searchsorted(report.heard), len(numbers) - 1)
+        reported = numbers[source] == report.heard
+        sources.append(source[reported].repeat(sizes[cell]))
+        victims.append(np.tile(cells.members(cell), reported.sum()))
+        inrs.append(report.inr[reported].reshape(-1, 2, sizes[cell], 2).swapaxes(1, 2).reshape(-1, 2, 2))
+        faints.append(report.faint + report.inr[~reported].sum(axis=(0, 1)) / 2)
     pairs, inr = link_pairs(cells, np.concatenate(sources), np.concatenate(victims), np.concatenate(inrs))
-    own = [report.snr for report in reports], faints, [report.power for report in reports]
-    snr, faint, power = (np.concatenate(parts).reshape(-1, 2) for parts in own)
-    return RadioNetwork(ids, snr, pairs, inr, faint, power, cells=cells, averaged=True)
+    snr = np.concatenate([report.snr for report in reports]).reshape(-1, 2)
+    power = np.concatenate([report.power for report in reports]).reshape(-1, 2)
+    faint = np.concatenate(faints).reshape(-1, 2)
+    return RadioNetwork(tuple(ids), snr, pairs, inr, faint, power, cells=cells, averaged=True)
 
 
 def link_pairs(cells: Cells, sources: Ints, victims: Ints, inr: Floats) -> tuple[Ints, Floats]:
-    """The `pairs` and `inr` of an `averaged` network, from entries: a cell's first link causes all that it does."""
+    """Return a network's `pairs` and `inr`, given the INRs from the cells `sources` at the links `victims`.
+
+    All the interference from a cell is counted as coming from its first link.
+    """
     pairs, places = gather_pairs(len(cells.of), cells.first[sources], victims)
     by_pair = np.zeros((len(pairs), 2, 2, 2))
     by_pair[places] = np.where(cells.flip[victims, None, None] == 1, inr[:, ::-1], inr)

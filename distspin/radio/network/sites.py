@@ -13,22 +13,25 @@ RADIO_ARRAYS = ("site", "gain_dbi", "beamwidth_deg", "azimuth_deg", "power_dbm",
 
 @dataclass(frozen=True, eq=False)
 class Sites:
-    """S sites, R radios and M links, with every default filled in."""
+    """S sites, R radios and M links, with every default filled in. A site is a place, such as a mast or a roof.
+
+    The names of this class and its fields are stored in `network.npz`, so they must not change.
+    """
 
     site_ids: tuple[str, ...]
     position_m: Floats
     """(S, 3): east, north and height."""
     lon_lat: Floats | None
-    """(S, 2): in degrees, where the user gave those."""
+    """(S, 2): longitude and latitude in degrees, if the user gave them."""
 
     radio_ids: tuple[str, ...]
     site: Ints
-    """(R,): where each radio stands. Every radio is in at least one link."""
+    """(R,): the site of each radio. Every radio is in at least one link."""
     antenna: tuple[Antenna, ...]
     gain_dbi: Floats
     beamwidth_deg: Floats
     azimuth_deg: Floats
-    """(R,): clockwise from north. It means nothing for `omni` and `steered`."""
+    """(R,): where the antenna points, clockwise from north. `omni` and `steered` antennas ignore it."""
     power_dbm: Floats
     channel: Ints
     """(R,): an index into `channel_ids`."""
@@ -43,7 +46,7 @@ class Sites:
     """(M, 2): each link's left and right radio."""
 
     def subset(self, links: Mask) -> "Sites":
-        """`links` alone, with their radios renumbered in the same order. Every site stays."""
+        """Return only `links` and their radios, renumbered in the same order. Every site stays."""
         radios, ends = np.unique(self.ends[links], return_inverse=True)
         return replace(
             self,
@@ -57,11 +60,17 @@ class Sites:
 
 @dataclass(frozen=True)
 class Propagation:
-    """What happens to a signal between two radios."""
+    """The parameters of the propagation model: noise, path loss and shadowing.
+
+    The names of this class and its fields are stored in `network.npz`, so they must not change.
+    """
 
     noise_dbm: float
     exponent: float
+    """The path-loss exponent."""
     absorption_db_per_km: float
     site_isolation_db: float
+    """The loss between two radios on the same site, whatever their antennas."""
     shadowing_db: float
+    """The standard deviation of the log-normal shadowing."""
     min_distance_m: float

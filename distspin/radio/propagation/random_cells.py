@@ -1,4 +1,4 @@
-"""A random drop in which links share radios."""
+"""Random networks in which links share radios. A group of links that is joined in this way is a *cell*."""
 
 from dataclasses import replace
 
@@ -12,10 +12,11 @@ from distspin.radio.streams import stream
 
 
 def joined_into_cells(layout: Layout, links_per_cell: int) -> RadioNetwork:
-    """So many links in a row form a cell: each is shifted until one of its ends is a radio of an earlier one.
+    """Return the network in which each `links_per_cell` consecutive links of `layout` form a cell.
 
-    A left end takes a left radio and a right end a right one, so cells are stars, chains and other trees.
-    A radio has the highest power that any of its links would give it.
+    Each link is shifted until one of its ends lies on a radio of an earlier link of the cell, and then uses that
+    radio. A left end takes a left radio and a right end a right one, so cells are stars, chains and other trees. A
+    radio has the highest transmit power that any of its links would give it.
     """
     count, rng = len(layout.ids), stream(layout.seed, "cells")
     positions, ends = layout.positions.copy(), np.arange(2 * count).reshape(-1, 2)
@@ -46,5 +47,13 @@ def joined_into_cells(layout: Layout, links_per_cell: int) -> RadioNetwork:
         link_ids=layout.ids,
         ends=radio.reshape(-1, 2),
     )
-    model = Propagation(0, layout.exponent, 0, 0, layout.shadowing_db, layout.min_distance_m)
-    return replace(sites_network(sites, model, layout.seed), sites=None, propagation=None)  # no operator, no plan
+    propagation = Propagation(
+        noise_dbm=0,
+        exponent=layout.exponent,
+        absorption_db_per_km=0,
+        site_isolation_db=0,
+        shadowing_db=layout.shadowing_db,
+        min_distance_m=layout.min_distance_m,
+    )
+    # The sites only served to compute the gains. A network that kept them would be given an operator's plan.
+    return replace(sites_network(sites, propagation, layout.seed), sites=None, propagation=None)

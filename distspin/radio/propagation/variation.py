@@ -1,4 +1,7 @@
-"""Gains that change, and gains as a receiver measures them."""
+"""Gains that change in time, by drifting shadowing or by movement, and gains as measured with errors.
+
+A *channel* here is the radio path between two nodes. A *cell* is a group of links that share radios.
+"""
 
 import math
 from dataclasses import replace
@@ -15,37 +18,47 @@ _METRES_PER_DEGREE = 111_195.0
 
 
 class Channels:
-    """A network under drifting shadowing and movement."""
+    """Keeps `network` up to date while its shadowing drifts and its cells move."""
 
     def __init__(self, network: RadioNetwork) -> None:
         self.network = network
         geometry = network.geometry
-        self._own_db = geometry.own_shadow_db if geometry else np.zeros(len(network))
-        self._pair_db = geometry.pair_shadow_db if geometry else np.zeros((len(network.pairs), 2, 2))
-        self._processes: tuple[Ints, Mask] | None = None
+        self._link_shadow_db = geometry.own_shadow_db if geometry else np.zeros(len(network))
+        self._pair_shadow_db = geometry.pair_shadow_db if geometry else np.zeros((len(network.pairs), 2, 2))
+        self._radio_pairs: tuple[Ints, Mask] | None = None
+        """The result of `_radio_pairs`, kept from the first drift on."""
 
     def drift(self, correlations: float, sigma_db: float, rng: np.random.Generator) -> None:
-        """Let every channel's shadowing, a Gauss-Markov process, run for so many correlation times."""
-        memory = math.exp(-correlations)
-        spread = sigma_db * math.sqrt(1 - memory**2)
-        own_step, pair_step = self._steps(spread, rng)
-        own, pair = memory * self._own_db + own_step, memory * self._pair_db + pair_step
-        network = _scaled(self.network, 10 ** ((own - self._own_db) / 10), 10 ** ((pair - self._pair_db) / 10))
-        geometry = network.geometry and replace(network.geometry, own_shadow_db=own, pair_shadow_db=pair)
-        self.network, self._own_db, self._pair_db = replace(network, geometry=geometry), own, pair
+        """Advance every channel's shadowing, a Gauss-Markov process, by `correlations` correlation times."""
+        correlation = math.exp(-correlations)
+        link_step, pair_step = self._random_steps(sigma_db * math.sqrt(1 - correlation**2), rng)
+        link_db = correlation * self._link_shadow_db + link_step
+        pair_db = correlation * self._pair_shadow_db + pair_step
+        network = _scaled(
+            self.network, 10 ** ((link_db - self._link_shadow_db) / 10), 10 ** ((pair_db - self._pair_shadow_db) / 10)
+        )
+        if network.geometry:
+            geometry = replace(network.geometry, own_shadow_db=link_db, pair_shadow_db=pair_db)
+            network = replace(network, geometry=geometry)
+        self.network, self._link_shadow_db, self._pair_shadow_db = network, link_db, pair_db
 
-    def _steps(self, spread_db: float, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """For the links' own channels and the pairs': one draw for each pair of radios, and none inside a site."""
+    def _random_steps(self, spread_db: float, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """Draw a change of shadowing for each link's own channel, and for the four channels of each pair of links.
+
+        Channels between the same two radios get the same draw, and channels within a site get none.
+        """
         network, links = self.network, len(self.network)
         if network.cells.all_lone and not network.sites:
-            steps = rng.normal(0, spread_db, links + self._pair_db.size)
+            steps = rng.normal(0, spread_db, links + self._pair_shadow_db.size)
         else:
-            process, drifts = self._processes = self._processes or _processes(network)
-            steps = (rng.normal(0, spread_db, len(drifts)) * drifts)[process]
+            if self._radio_pairs is None:
+                self._radio_pairs = _radio_pairs(network)
+            radio_pair, between_sites = self._radio_pairs
+            steps = (rng.normal(0, spread_db, len(between_sites)) * between_sites)[radio_pair]
         return steps[:links], steps[links:].reshape(-1, 2, 2)
 
     def move(self, cell: int, by_m: Floats) -> None:
-        """Shift all radios of `cell`. Path loss and angles follow; shadowing stays."""
+        """Shift all radios of `cell` by `by_m`. Path loss and antenna angles change, and shadowing stays."""
         network, geometry = self.network, self.network.geometry
         assert geometry is not None
         moving = network.cells.of == cell
@@ -53,9 +66,10 @@ class Channels:
         if network.sites and network.propagation:
             sites = _shifted(network.sites, moving, by_m)
             paths, inr = Paths(sites, network.propagation), network.inr.copy()
-            inr[touched] = paths.inr(network.pairs[touched], self._pair_db[touched])
+            inr[touched] = paths.inr(network.pairs[touched], self._pair_shadow_db[touched])
             self.network = replace(network, inr=inr, sites=sites, geometry=replace(geometry, positions=paths.positions))
-            self._processes = self._processes if sites.site_ids == network.sites.site_ids else None
+            if sites.site_ids != network.sites.site_ids:
+                self._radio_pairs = None
             return
         positions = geometry.positions.copy()
         positions[moving] += by_m
@@ -70,51 +84,58 @@ class Channels:
         self.network = replace(moved, geometry=replace(geometry, positions=positions))
 
 
-def _processes(network: RadioNetwork) -> tuple[Ints, Mask]:
-    """The pair of radios that each channel joins, as a number, and for each number whether it spans two sites."""
+def _radio_pairs(network: RadioNetwork) -> tuple[Ints, Mask]:
+    """Number the pairs of radios that have a channel between them.
+
+    Returns the number for each channel, the links' own channels first, and for each number whether the two radios are
+    on different sites.
+    """
     radio, count = network.cells.radios.ravel(), network.cells.radios.max() + 1
-    one, other = (
-        np.concatenate([radio[side::2], radio[ends].ravel()])
-        for side, ends in enumerate(np.broadcast_arrays(*pair_ends(network.pairs)))
-    )
-    codes, process = np.unique(np.minimum(one, other) * count + np.maximum(one, other), return_inverse=True)
+    first_ends, second_ends = np.broadcast_arrays(*pair_ends(network.pairs))
+    near = np.concatenate([radio[0::2], radio[first_ends].ravel()])
+    far = np.concatenate([radio[1::2], radio[second_ends].ravel()])
+    codes, radio_pair = np.unique(np.minimum(near, far) * count + np.maximum(near, far), return_inverse=True)
     site = network.sites.site if network.sites else np.arange(count)
-    return process, site[codes // count] != site[codes % count]
+    return radio_pair, site[codes // count] != site[codes % count]
 
 
 def _shifted(sites: Sites, links: Mask, by_m: Floats) -> Sites:
-    """Move the radios of `links`. Those that leave others behind on a site get a new one."""
+    """Return `sites` with the radios of `links` moved. Radios that leave others behind get a new site."""
     if not np.any(by_m):
         return sites
     moving = np.isin(np.arange(len(sites.site)), sites.ends[links])
-    split = np.intersect1d(sites.site[moving], sites.site[~moving])
+    split_sites = np.intersect1d(sites.site[moving], sites.site[~moving])
     site, names = sites.site.copy(), list(sites.site_ids)
-    for old in split:
+    for old in split_sites:
         site[moving & (sites.site == old)] = len(names)
         name = names[old]
         while name in names:
             name += " (moved)"
         names.append(name)
-    origin, shifted = np.concatenate([np.arange(len(sites.site_ids)), split]), np.unique(site[moving])
+    origin, moved_sites = np.concatenate([np.arange(len(sites.site_ids)), split_sites]), np.unique(site[moving])
     position_m, lon_lat = sites.position_m[origin].astype(float), None
-    position_m[shifted, :2] += by_m
+    position_m[moved_sites, :2] += by_m
     if sites.lon_lat is not None:
         lon_lat = sites.lon_lat[origin].astype(float)
-        lon_lat[shifted, 0] += by_m[0] / _METRES_PER_DEGREE / np.cos(np.radians(lon_lat[shifted, 1]))
-        lon_lat[shifted, 1] += by_m[1] / _METRES_PER_DEGREE
+        lon_lat[moved_sites, 0] += by_m[0] / _METRES_PER_DEGREE / np.cos(np.radians(lon_lat[moved_sites, 1]))
+        lon_lat[moved_sites, 1] += by_m[1] / _METRES_PER_DEGREE
     return replace(sites, site_ids=tuple(names), position_m=position_m, lon_lat=lon_lat, site=site)
 
 
-def _scaled(network: RadioNetwork, own: Floats, pair: Floats) -> RadioNetwork:
-    """Scale each channel, both ways; `pair` is by node of the first link and node of the second."""
-    factor = np.stack([by_spin(pair.swapaxes(1, 2)), by_spin(pair)], axis=1)
-    return replace(network, snr=network.snr * own[:, None], inr=network.inr * factor)
+def _scaled(network: RadioNetwork, link_factor: Floats, pair_factor: Floats) -> RadioNetwork:
+    """Return `network` with the gain of each channel multiplied by a factor, both ways.
+
+    `link_factor` is for each link's own channel. `pair_factor` is by pair, node of its first link and of its second.
+    """
+    factor = np.stack([by_spin(pair_factor.swapaxes(1, 2)), by_spin(pair_factor)], axis=1)
+    return replace(network, snr=network.snr * link_factor[:, None], inr=network.inr * factor)
 
 
 def as_measured(network: RadioNetwork, error_db: Floats | float, step_db: float) -> RadioNetwork:
-    """Every INR that a cell measures, off by its entry of `error_db`, then rounded to a multiple of `step_db`.
+    """Return the network as its cells measure it: each INR is off by `error_db`, then rounded to steps of `step_db`.
 
-    Read the answer through its `agents`, which have the pairs of `network.agents`.
+    `error_db` is one number, or has the shape of `network.agents.inr`. Use only the `agents` of the returned network,
+    which have the same pairs as `network.agents`.
     """
     if not np.any(error_db) and not step_db:
         return network
