@@ -1,7 +1,12 @@
-"""From the spins in use to better ones: how little must change, in which order, and who is in a link's way."""
+"""The steps of an operator's plan: which cells must flip to reach better spins, and in which order.
+
+A cell is a group of links that share radios, and to *flip* it is to swap the slots of all its radios. This file also
+finds the radios that interfere most with a link.
+"""
 
 import heapq
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,30 +19,32 @@ from distspin.radio.measurement import score
 from distspin.radio.network.model import RadioNetwork
 from distspin.radio.utility import Utility
 
-_LARGEST_GROUP = 12
+_MAX_CLUSTER_CELLS = 12
+"""A cluster that is still growing is tried as one step only up to this size."""
 
 
 @dataclass(frozen=True)
 class Change:
-    """Cells to flip in one step: one, or several that pay better together than any of them alone."""
+    """One step of a plan: a cell to flip, or several cells that gain more together than any of them alone."""
 
     cells: tuple[int, ...]
     gain: float
-    """In utility, once the changes before it are made."""
+    """The utility that this step adds, once the steps before it are made."""
     cumulative_gain: float
 
 
 def nearest_plan(network: RadioNetwork, spins: Ints, to: Ints) -> Ints:
-    """`spins` with whole components flipped so that the fewest radios differ from `to`. No SINR changes.
+    """Return spins with the same SINRs as `spins`, in which the fewest radios differ from the spins `to`.
 
-    Radios whose slot of today is known count first: the others may be new, or in either slot.
+    Flipping a whole component of the interference graph changes no SINR, so each is taken the better way round. Cells
+    whose slots today are known count first, because the others may be new, or in either slot.
     """
     agents, cells = network.agents, network.cells
-    matters = agents.by_side(np.abs(agents.inr[:, 1] - agents.inr[:, 0]).sum(axis=1)).any(axis=1)
-    component = components(len(cells), agents.pairs[matters])
-    radios = np.bincount(radio_cells(network), minlength=len(cells))
-    votes = np.where((spins != to)[cells.first], radios, -radios)
-    weights = np.full(len(cells), radios.sum() + 1)
+    spin_matters = agents.by_side(np.abs(agents.inr[:, 1] - agents.inr[:, 0]).sum(axis=1)).any(axis=1)
+    component = components(len(cells), agents.pairs[spin_matters])
+    radio_counts = np.bincount(radio_cells(network), minlength=len(cells))
+    votes = np.where((spins != to)[cells.first], radio_counts, -radio_counts)
+    weights = np.full(len(cells), radio_counts.sum() + 1)  # one known radio outweighs all unknown ones
     weights[unknown_cells(network)] = 1
     flipped = np.bincount(component, votes * weights) > 0
     nearest: Ints = spins ^ flipped[component[cells.of]]
@@ -45,32 +52,46 @@ def nearest_plan(network: RadioNetwork, spins: Ints, to: Ints) -> Ints:
 
 
 def ordered_changes(network: RadioNetwork, utility: Utility, baseline: Ints, plan: Ints) -> list[Change]:
-    """Steps from the spins `baseline` to `plan`, greedily by gain for each cell flipped.
+    """Return the steps from the spins `baseline` to `plan`, ordered greedily by the gain for each cell flipped.
 
-    The last cumulative gain is the plan's. A step can gain more than the one before, which opened the way for it.
+    The last cumulative gain is that of the whole plan. A step can gain more than the one before it, if that one
+    opened the way for it.
     """
     spins, waiting = network.cells.cell_spins(baseline), (baseline != plan)[network.cells.first]
-    start, total = network.utility(baseline, utility), int(waiting.sum())
+    baseline_utility, to_flip = network.utility(baseline, utility), int(waiting.sum())
     changes: list[Change] = []
-    while left := int(waiting.sum()):
-        state = _State(network, utility, spins)
-        # By loss for each cell, then size; and how many changes had been made when that was found.
-        heap = [(-state.gain(cells) / len(cells), len(cells), cells, len(changes)) for cells in state.groups(waiting)]
+    while remaining := int(waiting.sum()):
+        state = _PlanState(network, utility, spins)
+        heap = [state.candidate(cells, len(changes)) for cells in state.groups(waiting)]
         heapq.heapify(heap)
-        while heap and left - waiting.sum() <= total - left:  # groups form anew whenever the flips have doubled
-            _, _, cells, age = heapq.heappop(heap)
-            if age == len(changes):
-                state.flip(cells)
-                waiting[list(cells)] = False
-                reached = float(state.values.sum()) - start
-                changes.append(Change(cells, reached - (changes[-1].cumulative_gain if changes else 0), reached))
-            elif cells := tuple(cell for cell in cells if waiting[cell]):
-                heapq.heappush(heap, (-state.gain(cells) / len(cells), len(cells), cells, len(changes)))
+        # The groups are formed again whenever the number of flipped cells has doubled.
+        flipped_before = to_flip - remaining
+        while heap and remaining - waiting.sum() <= flipped_before:
+            best = heapq.heappop(heap)
+            if best.steps_made == len(changes):
+                state.flip(best.cells)
+                waiting[list(best.cells)] = False
+                previous = changes[-1].cumulative_gain if changes else 0
+                cumulative = float(state.values.sum()) - baseline_utility
+                changes.append(Change(best.cells, cumulative - previous, cumulative))
+            elif cells := tuple(cell for cell in best.cells if waiting[cell]):
+                # Its gain is out of date, so compute it again for the cells that have not flipped since.
+                heapq.heappush(heap, state.candidate(cells, len(changes)))
     return changes
 
 
-class _State:
-    """The cells' `spins`, changed in place, and each link's utility under them."""
+class _Candidate(NamedTuple):
+    """A possible next step. The best sorts first: the highest gain for each cell, and then the fewest cells."""
+
+    loss_per_cell: float
+    size: int
+    cells: tuple[int, ...]
+    steps_made: int
+    """How many steps had been made when the loss was computed."""
+
+
+class _PlanState:
+    """The cells' spins partway through a plan, and each link's utility under them. It changes `spins` in place."""
 
     def __init__(self, network: RadioNetwork, utility: Utility, spins: Ints) -> None:
         self._network, self._utility, self._spins = network, utility, spins
@@ -78,49 +99,59 @@ class _State:
         self.values = network.score(utility, self._disturbance)
 
     def groups(self, waiting: Mask) -> set[tuple[int, ...]]:
-        """Each waiting cell, and the clusters that form as pairs join, by the worth of their relative spin."""
+        """Return the groups of `waiting` cells that are worth trying as one step.
+
+        Cells are joined into clusters along a maximum spanning forest, beginning with the pairs that would lose most
+        if only one of the two flipped. The groups are the single cells, these pairs, the small clusters that form on
+        the way, and the final clusters.
+        """
         network, agents = self._network, self._network.agents
         among = agents.pairs_among(waiting)
         pairs = agents.pairs[among]
-        bonds = pair_worth(network, self._utility, network.cells.link_spins(self._spins)).sum(axis=1)[among]
+        weights = pair_worth(network, self._utility, network.cells.link_spins(self._spins)).sum(axis=1)[among]
         cluster: dict[int, tuple[int, ...]] = {cell: (cell,) for cell in np.flatnonzero(waiting).tolist()}
-        groups, code = set(cluster.values()), np.array([len(agents), 1])
-        edges = np.array(maximum_forest(len(agents), pairs, bonds), dtype=int).reshape(-1, 2)
-        strongest = np.argsort(-bonds[np.searchsorted(pairs @ code, edges @ code)], kind="stable")
-        for one, other in edges[strongest].tolist():
-            joined = tuple(sorted(cluster[one] + cluster[other]))
+        groups = set(cluster.values())
+        pair_code = np.array([len(agents), 1])  # `pairs @ pair_code` is one number for each pair, in the same order
+        edges = np.array(maximum_forest(len(agents), pairs, weights), dtype=int).reshape(-1, 2)
+        strongest = np.argsort(-weights[np.searchsorted(pairs @ pair_code, edges @ pair_code)], kind="stable")
+        for first, second in edges[strongest].tolist():
+            joined = tuple(sorted(cluster[first] + cluster[second]))
             cluster |= dict.fromkeys(joined, joined)
-            groups |= {(one, other), joined} if len(joined) <= _LARGEST_GROUP else {(one, other)}
+            groups.add((first, second))
+            if len(joined) <= _MAX_CLUSTER_CELLS:
+                groups.add(joined)
         return groups | set(cluster.values())
 
-    def gain(self, cells: tuple[int, ...]) -> float:
-        """What flipping `cells` would gain."""
-        links, _, values = self._flipped(cells)
-        return float((values - self.values[links]).sum())
+    def candidate(self, cells: tuple[int, ...], steps_made: int) -> _Candidate:
+        """Compute what flipping `cells` would gain now."""
+        links, _, values = self._after_flip(cells)
+        gain = float((values - self.values[links]).sum())
+        return _Candidate(-gain / len(cells), len(cells), cells, steps_made)
 
     def flip(self, cells: tuple[int, ...]) -> None:
-        """Flip `cells`."""
-        links, disturbance, values = self._flipped(cells)
+        """Flip `cells`, and update the utilities of the links that this affects."""
+        links, disturbance, values = self._after_flip(cells)
         self._disturbance[links], self.values[links] = disturbance, values
         self._spins[list(cells)] ^= 1
 
-    def _flipped(self, cells: tuple[int, ...]) -> tuple[Ints, Floats, Floats]:
-        """The links that flipping `cells` affects, and their noise plus interference and utility after it."""
+    def _after_flip(self, cells: tuple[int, ...]) -> tuple[Ints, Floats, Floats]:
+        """Return the links that flipping `cells` affects, and their noise plus interference and utility after it."""
         agents, spins = self._network.agents, self._spins
         rows, ends = agents.rows_across(cells), agents.pairs.ravel()
         entries = agents.entries(rows)
         relative = (spins[ends[rows]] ^ spins[ends[rows ^ 1]]).repeat(agents.cells.sizes[ends[rows]])
-        victims, swing = agents.victims[entries], agents.inr[entries, 1 - relative] - agents.inr[entries, relative]
-        change = np.stack([np.bincount(victims, swing[:, d], len(self.values)) for d in (0, 1)], axis=1)
+        victims, inr_change = agents.victims[entries], agents.inr[entries, 1 - relative] - agents.inr[entries, relative]
+        change = np.stack([np.bincount(victims, inr_change[:, d], len(self.values)) for d in (0, 1)], axis=1)
         links = np.flatnonzero(np.bincount(victims))
         after = np.maximum(self._disturbance[links] + change[links], 1)
         return links, after, score(self._utility, agents.snr[links], after, agents.share(links))
 
 
 def worst_interferers(network: RadioNetwork, spins: Ints, link: int, count: int = 5) -> list[tuple[int, int, float]]:
-    """The loudest radios at `link` under `spins`: a link of each, the direction that suffers, and the long-term INR.
+    """Return the `count` radios that interfere most with `link` under `spins`, the strongest first.
 
-    A radio that serves several links counts with them all, and goes by the loudest.
+    Each item holds a link of that radio, the direction of `link` that is disturbed, and the long-term INR. If a radio
+    serves several links, their INRs are added, and the strongest of them is named.
     """
     order, starts = network.incoming
     rows = order[starts[link] : starts[link + 1]]
@@ -129,7 +160,13 @@ def worst_interferers(network: RadioNetwork, spins: Ints, link: int, count: int 
     inr = network.long_term_inr.reshape(-1, 2, 2)[rows, relative].ravel()
     senders = network.cells.radios[sources[:, None], relative[:, None] ^ np.arange(2)]
     by_power = np.argsort(-inr, kind="stable")
-    _, first, group = np.unique((2 * senders + np.arange(2)).ravel()[by_power], return_index=True, return_inverse=True)
+    # `inr` has one item for each interfering link and direction. Add up those of one radio and direction.
+    radio_and_direction = (2 * senders + np.arange(2)).ravel()
+    _, first, group = np.unique(radio_and_direction[by_power], return_index=True, return_inverse=True)
     totals = np.bincount(group, inr[by_power])
-    loudest = [(int(by_power[first[own]]), float(totals[own])) for own in np.argsort(-totals, kind="stable")[:count]]
-    return [(int(sources[at // 2]), at % 2, total) for at, total in loudest if total > 0]
+    worst = []
+    for index in np.argsort(-totals, kind="stable")[:count]:
+        if totals[index] > 0:
+            row, direction = divmod(int(by_power[first[index]]), 2)
+            worst.append((int(sources[row]), direction, float(totals[index])))
+    return worst

@@ -1,4 +1,7 @@
-"""The paper's centralized method: the maximum spanning tree, then dynamic programming on it."""
+"""MST-DP, the paper's centralized method: a maximum spanning tree, and then dynamic programming on it.
+
+The vertices of the tree are cells: groups of links that share radios, and so have one spin.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,21 +17,22 @@ from distspin.radio.utility import Utility
 
 @dataclass(frozen=True, eq=False)
 class TreeAnswer:
-    """Spins by link, with 0 for the lowest of each component, and the tree of cells that they came from."""
+    """The spins that MST-DP chose, and the tree of cells that it used."""
 
     spins: Ints
+    """The spins by link. The lowest link of each component has spin 0."""
     tree: list[tuple[int, int]]
     bounded: list[int]
-    """The cells that had too many children for the exact step."""
+    """The cells that had too many children to try all their spins, and used a bounded search."""
 
 
 def mst_dp(network: RadioNetwork, utility: Utility, graph: Mask) -> TreeAnswer:
-    """MST-DP on the pairs of cells in `graph`."""
+    """Run MST-DP on the graph whose edges are the pairs of cells in the mask `graph`."""
     return solve_tree(network, utility, spanning_forest(network, graph))
 
 
 def solve_tree(network: RadioNetwork, utility: Utility, tree: list[tuple[int, int]]) -> TreeAnswer:
-    """The spins that maximize `tree_value`."""
+    """Find the spins that maximize `tree_value`: compute choices from the leaves up, and apply them downwards."""
     agents = network.agents
     rooted = Rooted.of(len(agents), tree)
     choices: dict[int, tuple[Choice, Choice]] = {}
@@ -46,10 +50,13 @@ def solve_tree(network: RadioNetwork, utility: Utility, tree: list[tuple[int, in
 
 
 def tree_value(network: RadioNetwork, utility: Utility, tree: Sequence[tuple[int, int]], spins: Ints) -> float:
-    """The approximate objective that MST-DP maximizes: pairs outside `tree` count with their average."""
+    """Return the approximate utility that MST-DP maximizes.
+
+    A pair of cells that is not an edge of `tree` counts with the average over its two relative spins.
+    """
     agents = network.agents
-    code = np.array([len(agents), 1])
-    in_tree = np.isin(agents.pairs @ code, np.array(tree, dtype=np.int64).reshape(-1, 2) @ code)
+    pair_code = np.array([len(agents), 1])  # `pairs @ pair_code` is one number for each pair
+    in_tree = np.isin(agents.pairs @ pair_code, np.array(tree, dtype=np.int64).reshape(-1, 2) @ pair_code)
     true, average = agents.suffered(network.cells.cell_spins(spins)), (agents.inr[:, 0] + agents.inr[:, 1]) / 2
     suffered = np.where(agents.by_entry(in_tree.repeat(2))[:, None], true, average)
     return float(agents.score(utility, agents.disturbance(suffered)).sum())

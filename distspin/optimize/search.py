@@ -1,4 +1,9 @@
-"""Heuristics on the true utility: local search and simulated annealing."""
+"""Heuristics that optimize the true utility: local search and simulated annealing.
+
+A cell is a group of links that share radios, and so have one spin. A *move* flips one cell or several together. A
+*sweep* tries each move of a list once. A *replica* is one set of spins; several are searched side by side, because
+NumPy does that at little extra cost. An *entry* is the interference from one cell at one link, its *victim*.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -16,24 +21,41 @@ from distspin.radio.network.model import RadioNetwork
 from distspin.radio.streams import stream
 from distspin.radio.utility import Utility
 
-_MOST_SWEEPS = 50
-_REPLICAS, _ANNEAL_SWEEPS = (16, 8, 4, 2, 1), 120
-_ANNEAL_SUBTREE = 12
-_FIRST_SWEEPS, _FEWEST_TREES, _MOST_TREES, _NOISE = 4, 3, 40, 0.5
-_WORK = 150_000_000
-"""The INR look-ups that the descent may take, and half those of the annealing. It bounds the time at any size."""
+_MIN_GAIN = 1e-10
+"""A move that gains no more than this is taken to gain only by rounding."""
+_LOCAL_SEARCH_SWEEPS = 50
+
+# Annealing takes the most replicas that the work budget allows, and moves single cells and small subtrees.
+_REPLICA_COUNTS = (16, 8, 4, 2, 1)
+_ANNEAL_SWEEPS, _ANNEAL_SWEEPS_PER_CELL = 120, 3
+_ANNEAL_SUBTREE_CELLS = 12
+_FIRST_TEMPERATURE, _LAST_TEMPERATURE = 0.8, 0.04  # relative to the mean weight of the strongest pairs
+_FINISHING_SWEEPS = 4
+
+# After the annealing come sweeps over the subtrees of random trees. The more pairs there are, the smaller the subtrees.
+_MIN_TREES, _MAX_TREES = 3, 40
+_TREE_WEIGHT_SIGMA = 0.5  # of the log-normal noise on the weights
+_SUBTREE_LIMIT_RANGE = 8, 100
+_SUBTREE_WORK_PER_PAIR = 15  # for each cell that a subtree may have
+
+_WORK_BUDGET = 150_000_000
+"""This bounds the time at any size. The random trees may take this many look-ups of an INR, and the annealing twice
+as many."""
 _MOVE_OVERHEAD = 1500
-_MOST_HURRY = 4
-"""Large networks of cells get down to 1/4 of the sweeps and trees: few of their pairs matter, and they settle early."""
+"""The fixed cost of trying a move, counted in look-ups."""
+_MAX_SPEEDUP = 4
+"""Large networks with shared radios divide their sweeps and trees by up to this. Few of their pairs matter, so they
+settle early."""
 
 
 @dataclass(frozen=True, eq=False)
 class _Move:
-    """Cells that flip together, and the entries that this changes, grouped by the link that suffers them."""
+    """Cells that flip together, and the entries that this changes, sorted by victim."""
 
     cells: Ints
     entries: Ints
     starts: Ints
+    """The place in `entries` at which each of `victims` starts."""
     victims: Ints
 
     @classmethod
@@ -45,80 +67,92 @@ class _Move:
 
 
 class _Replicas:
-    """Several sets of cells' spins, which all consider the same move at once. The last axis is the replica."""
+    """Several sets of spins by cell, which all try the same move at once. The last axis of an array is the replica."""
 
     def __init__(self, network: RadioNetwork, utility: Utility, spins: Ints) -> None:
         self._network, self._utility, self.spins = network, utility, spins.astype(np.int8)
         agents = network.agents
-        self._suffering, self._sources = agents.by_entry(agents.pairs.ravel()), agents.sources()
-        self._swing = (agents.inr[:, 1] - agents.inr[:, 0]).reshape(-1, 2, 1)
+        self._victim_cells, self._sources = agents.by_entry(agents.pairs.ravel()), agents.sources()
+        self._inr_difference = (agents.inr[:, 1] - agents.inr[:, 0]).reshape(-1, 2, 1)
 
     def sweep(self, moves: Sequence[_Move], thresholds: Floats) -> bool:
-        """Make each move where it gains more than its threshold. Tells whether any was made."""
+        """Make each move in the replicas where it gains more than its threshold. Return whether any was made."""
         agents, spins, changed = self._network.agents, self.spins, False
         snr, share = agents.snr[:, :, None], agents.share()
 
-        def worth_of(links: Ints, disturbance: Floats) -> Floats:
+        def utilities_of(links: Ints, disturbance: Floats) -> Floats:
             sinr = snr.take(links, 0) / disturbance
             return with_share(self._utility, sinr[:, 0], sinr[:, 1], None if share is None else share[links][:, None])
 
-        # From scratch each sweep: adding and taking away huge INRs leaves rounding errors behind.
-        disturbance = np.stack([agents.disturbance(agents.suffered(own)) for own in spins.T], axis=-1)
-        values = worth_of(np.arange(len(snr)), disturbance)
+        # Each sweep computes the interference afresh, because adding and subtracting huge INRs leaves rounding errors.
+        disturbance = np.stack([agents.disturbance(agents.suffered(replica)) for replica in spins.T], axis=-1)
+        values = utilities_of(np.arange(len(snr)), disturbance)
         # `take` is several times as fast as indexing on rows this short.
         for move, threshold in zip(moves, thresholds, strict=True):
-            opposed = spins.take(self._suffering[move.entries], 0) ^ spins.take(self._sources[move.entries], 0)
-            change = np.add.reduceat(self._swing.take(move.entries, 0) * (1 - 2 * opposed)[:, None], move.starts)
-            before, held = disturbance.take(move.victims, 0), values.take(move.victims, 0)
+            opposed = spins.take(self._victim_cells[move.entries], 0) ^ spins.take(self._sources[move.entries], 0)
+            change = np.add.reduceat(
+                self._inr_difference.take(move.entries, 0) * (1 - 2 * opposed)[:, None], move.starts
+            )
+            before, values_before = disturbance.take(move.victims, 0), values.take(move.victims, 0)
             after = np.maximum(before + change, 1)
-            worth = worth_of(move.victims, after)
-            made = (worth - held).sum(axis=0) > threshold
-            if made.any():
+            values_after = utilities_of(move.victims, after)
+            accepted = (values_after - values_before).sum(axis=0) > threshold
+            if accepted.any():
                 changed = True
-                spins[move.cells] ^= made
-                disturbance[move.victims] = np.where(made, after, before)
-                values[move.victims] = np.where(made, worth, held)
+                spins[move.cells] ^= accepted
+                disturbance[move.victims] = np.where(accepted, after, before)
+                values[move.victims] = np.where(accepted, values_after, values_before)
         return changed
 
-    def climb(self, moves: Sequence[_Move], most_sweeps: int) -> Ints:
-        """Make moves until none helps, and return the best replica's spins, with 0 for cell 0."""
-        for _ in range(most_sweeps):
-            if not self.sweep(moves, np.full(len(moves), 1e-10)):
+    def climb(self, moves: Sequence[_Move], max_sweeps: int) -> Ints:
+        """Make moves until none helps, and return the spins of the best replica, with spin 0 for cell 0."""
+        for _ in range(max_sweeps):
+            if not self.sweep(moves, np.full(len(moves), _MIN_GAIN)):
                 break
         network = self._network
-        best: Ints = max(self.spins.T, key=lambda own: network.utility(network.cells.link_spins(own), self._utility))
+        best: Ints = max(
+            self.spins.T, key=lambda spins: network.utility(network.cells.link_spins(spins), self._utility)
+        )
         flipped: Ints = best ^ best[0]
         return flipped
 
 
 def _moves(agents: Agents, groups: Sequence[Sequence[int]]) -> list[_Move]:
+    """Return a move for each group of cells whose flip changes any interference."""
     return [move for move in (_Move.of(agents, cells) for cells in groups) if len(move.entries)]
 
 
 def _cost(moves: Sequence[_Move], replicas: int) -> int:
+    """Estimate the work of one sweep, in look-ups of an INR."""
     return 1 + sum(_MOVE_OVERHEAD + len(move.entries) * replicas for move in moves)
 
 
 def local_search(network: RadioNetwork, utility: Utility, seed: int) -> Ints:
-    """From random spins, flip single cells until none helps."""
+    """Start from random spins, flip single cells until no flip helps, and return the spins by link."""
     agents = network.agents
     start = stream(seed, "local-search").integers(0, 2, (len(agents), 1))
     singles = _moves(agents, [[cell] for cell in range(len(agents))])
-    return network.cells.link_spins(_Replicas(network, utility, start).climb(singles, _MOST_SWEEPS))
+    return network.cells.link_spins(_Replicas(network, utility, start).climb(singles, _LOCAL_SEARCH_SWEEPS))
 
 
 def utility_weights(network: RadioNetwork, utility: Utility) -> Floats:
-    """(Q,): what each relative spin is worth to its two cells, with the others at their quietest."""
+    """Return, for each pair of cells, how much their relative spin changes the sum of their utilities.
+
+    All other interferers count with the smaller of their two INRs.
+    """
     agents, links = network.agents, network.agents.victims
     snr = agents.snr.take(links, 0)
     quietest = agents.disturbance(np.minimum(agents.inr[:, 0], agents.inr[:, 1])).take(links, 0)
-    stakes = agents.by_side(half_stakes(utility, snr, quietest, agents.inr, agents.share(links)))
-    weights: Floats = np.abs(stakes[:, 0] + stakes[:, 1])
+    gains = agents.by_side(half_stakes(utility, snr, quietest, agents.inr, agents.share(links)))
+    weights: Floats = np.abs(gains[:, 0] + gains[:, 1])
     return weights
 
 
 def pair_worth(network: RadioNetwork, utility: Utility, spins: Ints) -> Floats:
-    """(Q, 2): what each cell of each pair would lose if that one relative spin were the other. `spins` are by link."""
+    """Return the utility that each cell of each pair would lose if only that pair's relative spin changed.
+
+    `spins` are by link. The result is by pair of cells and side.
+    """
     agents, links, spins = network.agents, network.agents.victims, network.cells.cell_spins(spins)
     now, otherwise = agents.suffered(spins), replace(agents, inr=agents.inr[:, ::-1]).suffered(spins)
     snr, share, disturbance = agents.snr.take(links, 0), agents.share(links), agents.disturbance(now).take(links, 0)
@@ -126,17 +160,18 @@ def pair_worth(network: RadioNetwork, utility: Utility, spins: Ints) -> Floats:
     return agents.by_side(score(utility, snr, disturbance, share) - score(utility, snr, changed, share))
 
 
-def _subtrees(agents: Agents, tree: Sequence[tuple[int, int]], largest: int) -> list[_Move]:
+def _subtree_moves(agents: Agents, tree: Sequence[tuple[int, int]], largest: int) -> list[_Move]:
+    """Return a move for each subtree of `tree` that has from 2 to `largest` cells."""
     rooted = Rooted.of(len(agents), tree)
     spans = ((place, rooted.size[cell]) for place, cell in enumerate(rooted.preorder))
     return _moves(agents, [rooted.preorder[place : place + size] for place, size in spans if 1 < size <= largest])
 
 
 def anneal(network: RadioNetwork, utility: Utility, seed: int) -> Ints:
-    """Simulated annealing with single and subtree flips, then a descent on ever new trees.
+    """Return the spins by link that simulated annealing finds, with moves of single cells and of subtrees.
 
-    MST-DP on utility weights competes with the annealed replicas. A network too large to anneal starts the
-    descent from that alone.
+    The annealed replicas compete with the spins of MST-DP on a tree of `utility_weights`, and the best is improved
+    further on random trees. A network that is too large to anneal goes on from the spins of MST-DP alone.
     """
     agents, cells = network.agents, network.cells
     count, weights, rng = len(agents), utility_weights(network, utility), stream(seed, "anneal")
@@ -145,26 +180,44 @@ def anneal(network: RadioNetwork, utility: Utility, seed: int) -> Ints:
     singles = _moves(agents, [[cell] for cell in range(count)])
     if not singles:
         return cells.link_spins(starts[:, 0])
-    small = (
-        singles + _subtrees(agents, tree, _ANNEAL_SUBTREE) if _cost(singles, 1) < _WORK / _ANNEAL_SWEEPS else singles
-    )
-    hurry = 1 if cells.all_lone else min(1 + _MOST_HURRY * _cost(singles, 1) * _ANNEAL_SWEEPS // _WORK, _MOST_HURRY)
-    sweeps = min(_ANNEAL_SWEEPS // hurry, 3 * count)
-    if replicas := next((n for n in _REPLICAS if _cost(small, n) * _ANNEAL_SWEEPS <= 2 * _WORK), 0):
-        annealed = _Replicas(network, utility, rng.integers(0, 2, (count, replicas)))
-        for temperature in np.sort(weights)[-count:].mean() * np.geomspace(0.8, 0.04, sweeps):
-            annealed.sweep(small, rng.logistic(0, temperature, (len(small), replicas)))
-        starts = np.concatenate([starts, annealed.spins], axis=1)
-    spins = _Replicas(network, utility, starts).climb(small, _FIRST_SWEEPS)
 
-    # Each tree is the maximum one of the bonds that hold now, with noise, so its subtrees are new clusters.
-    largest, work = int(np.clip(_WORK / 15 / len(agents.pairs), 8, 100)), 0
-    for attempt in range(min(_MOST_TREES // hurry, count)):
-        if work > _WORK and attempt >= _FEWEST_TREES:
+    moves, speedup = singles, 1
+    if _cost(singles, 1) < _WORK_BUDGET / _ANNEAL_SWEEPS:
+        moves = singles + _subtree_moves(agents, tree, _ANNEAL_SUBTREE_CELLS)
+    if not cells.all_lone:
+        speedup = min(1 + _MAX_SPEEDUP * _cost(singles, 1) * _ANNEAL_SWEEPS // _WORK_BUDGET, _MAX_SPEEDUP)
+    sweeps = min(_ANNEAL_SWEEPS // speedup, _ANNEAL_SWEEPS_PER_CELL * count)
+    affordable = (
+        replicas for replicas in _REPLICA_COUNTS if _cost(moves, replicas) * _ANNEAL_SWEEPS <= 2 * _WORK_BUDGET
+    )
+    if replicas := next(affordable, 0):
+        annealed = _Replicas(network, utility, rng.integers(0, 2, (count, replicas)))
+        strong_weight = np.sort(weights)[-count:].mean()
+        for temperature in strong_weight * np.geomspace(_FIRST_TEMPERATURE, _LAST_TEMPERATURE, sweeps):
+            annealed.sweep(moves, rng.logistic(0, temperature, (len(moves), replicas)))
+        starts = np.concatenate([starts, annealed.spins], axis=1)
+    spins = _Replicas(network, utility, starts).climb(moves, _FINISHING_SWEEPS)
+
+    spins = _climb_on_random_trees(network, utility, spins, singles, min(_MAX_TREES // speedup, count), rng)
+    return cells.link_spins(_Replicas(network, utility, spins[:, None]).climb(singles, _FINISHING_SWEEPS))
+
+
+def _climb_on_random_trees(
+    network: RadioNetwork, utility: Utility, spins: Ints, singles: list[_Move], max_trees: int, rng: np.random.Generator
+) -> Ints:
+    """Improve the cells' `spins` by one sweep over the subtrees of each of several trees, and over `singles`.
+
+    Each tree joins the pairs that would lose most if their relative spin changed, so a subtree is a cluster that is
+    best flipped as a whole. Noise on the weights makes the clusters differ from tree to tree.
+    """
+    agents, work = network.agents, 0
+    largest = int(np.clip(_WORK_BUDGET / _SUBTREE_WORK_PER_PAIR / len(agents.pairs), *_SUBTREE_LIMIT_RANGE))
+    for attempt in range(max_trees):
+        if work > _WORK_BUDGET and attempt >= _MIN_TREES:
             break
-        worth = pair_worth(network, utility, cells.link_spins(spins))
-        bonds = worth.sum(axis=1) * rng.lognormal(0, _NOISE, len(weights))
-        moves = _subtrees(agents, maximum_forest(count, agents.pairs, bonds), largest) + singles
+        losses = pair_worth(network, utility, network.cells.link_spins(spins)).sum(axis=1)
+        weights = losses * rng.lognormal(0, _TREE_WEIGHT_SIGMA, len(losses))
+        moves = _subtree_moves(agents, maximum_forest(len(agents), agents.pairs, weights), largest) + singles
         spins = _Replicas(network, utility, spins[:, None]).climb(moves, 1)
         work += 2 * _cost(moves, 1)
-    return cells.link_spins(_Replicas(network, utility, spins[:, None]).climb(singles, _FIRST_SWEEPS))
+    return spins

@@ -1,3 +1,5 @@
+"""Tests of the optimizers, the baselines and the steps of a plan, on networks in which links share radios."""
+
 import itertools
 import json
 from dataclasses import replace
@@ -21,13 +23,14 @@ from distspin.radio.propagation.site_gains import sites_network
 from distspin.radio.utility import proportional_fair, sum_rate
 
 
-def every_plan(network):
+def feasible_spins(network):
     return np.array(oracle.feasible_spins(network.cells.radios.tolist()))
 
 
-def plain_utilities(network, gains, plans, of_rate=np.log, **keys):
+def plain_utilities(network, gains, candidates, of_rate=np.log, **keys):
+    """Return the oracle's utility for each of the sets of spins in `candidates`."""
     layout, turns = oracle.cells(network.cells.radios.tolist()), network.cells.turn.tolist()
-    return [of_rate(oracle.cell_rates(gains, layout, turns, plan, **keys).sum(axis=1)).sum() for plan in plans]
+    return [of_rate(oracle.cell_rates(gains, layout, turns, spins, **keys).sum(axis=1)).sum() for spins in candidates]
 
 
 def test_optimal_equals_enumeration_on_100_networks_with_cells():
@@ -36,10 +39,10 @@ def test_optimal_equals_enumeration_on_100_networks_with_cells():
         assert (network.cells.sizes > 1.01 / network.cells.share[network.cells.first]).any()  # not all stars
         base, of_rate = ((proportional_fair, np.log), (sum_rate, abs))[seed % 2]
         modem, keys = (Modem(10, 3), {"gap": 10, "cap": 3}) if seed % 3 == 0 else (Modem(), {})
-        plans, found = every_plan(network).tolist(), optimal(network, modem.utility(base), aligned(network))
-        values = plain_utilities(network, gains, plans, of_rate, **keys)
-        assert found.proven and found.bound == pytest.approx(max(values))
-        assert values[plans.index(found.spins.tolist())] == pytest.approx(max(values))
+        candidates, optimum = feasible_spins(network).tolist(), optimal(network, modem.utility(base), aligned(network))
+        values = plain_utilities(network, gains, candidates, of_rate, **keys)
+        assert optimum.proven and optimum.bound == pytest.approx(max(values))
+        assert values[candidates.index(optimum.spins.tolist())] == pytest.approx(max(values))
 
 
 def test_mst_dp_on_cells_equals_brute_force_on_the_approximate_objective():
@@ -47,32 +50,36 @@ def test_mst_dp_on_cells_equals_brute_force_on_the_approximate_objective():
         network, gains = cell_network(seed, 1 + seed % 5)
         answer = mst_dp(network, proportional_fair, network.agents.edges())
         tree = {tuple(network.cells.first[list(edge)]) for edge in answer.tree}
-        ours, *all_plans = plain_utilities(network, gains, [answer.spins, *every_plan(network).tolist()], tree=tree)
-        assert ours == pytest.approx(max(all_plans))
-        assert tree_value(network, proportional_fair, answer.tree, answer.spins) == pytest.approx(ours)
+        value, *all_values = plain_utilities(
+            network, gains, [answer.spins, *feasible_spins(network).tolist()], tree=tree
+        )
+        assert value == pytest.approx(max(all_values))
+        assert tree_value(network, proportional_fair, answer.tree, answer.spins) == pytest.approx(value)
 
 
 def test_weights_and_worth_are_what_two_cells_find_on_their_own():
     network, _ = cell_network(2, 7)
     agents, spins = network.agents, aligned(network)
-    found = edge_weights(network), utility_weights(network, sum_rate), pair_worth(network, sum_rate, spins)
+    central = edge_weights(network), utility_weights(network, sum_rate), pair_worth(network, sum_rate, spins)
     by_cell = network.cells.cell_spins(spins)
-    for pair, weight, stake, worth in zip(agents.pairs, *found, strict=True):
-        sides = [(agents.measurement(own), own, other) for own, other in (pair, pair[::-1])]
-        assert weight == max(np.ptp(seen.inr_from([other]), axis=1).max() for seen, _, other in sides)
-        assert stake == abs(sum(seen.half_stakes(sum_rate, seen.inr_from([other]))[0] for seen, _, other in sides))
-        for (seen, own, other), lost in zip(sides, worth, strict=True):
-            relative = (by_cell[seen.heard] ^ by_cell[own]) ^ np.outer([0, 1], seen.heard == other)
-            now, then = seen.score(
-                sum_rate, 1 + seen.faint + seen.inr[np.arange(len(seen.heard)), relative].sum(axis=1)
+    for pair, weight, utility_weight, worth in zip(agents.pairs, *central, strict=True):
+        sides = [(agents.measurement(cell), cell, other) for cell, other in (pair, pair[::-1])]
+        assert weight == max(np.ptp(measured.inr_from([other]), axis=1).max() for measured, _, other in sides)
+        assert utility_weight == abs(
+            sum(measured.half_stakes(sum_rate, measured.inr_from([other]))[0] for measured, _, other in sides)
+        )
+        for (measured, cell, other), lost in zip(sides, worth, strict=True):
+            relative = (by_cell[measured.heard] ^ by_cell[cell]) ^ np.outer([0, 1], measured.heard == other)
+            now, then = measured.score(
+                sum_rate, 1 + measured.faint + measured.inr[np.arange(len(measured.heard)), relative].sum(axis=1)
             )
             assert lost == pytest.approx(now - then)
 
 
 def test_the_searches_flip_whole_cells():
     network, _ = cell_network(7, 10)
-    plans = every_plan(network)
-    values = dict(zip(map(tuple, plans), network.utilities(plans, proportional_fair), strict=True))
+    candidates = feasible_spins(network)
+    values = dict(zip(map(tuple, candidates), network.utilities(candidates, proportional_fair), strict=True))
     assert values[tuple(anneal(network, proportional_fair, 1))] == max(values.values())
     spins = local_search(network, proportional_fair, 1)
     flipped = [network.utility(spins ^ (network.cells.of == cell), proportional_fair) for cell in range(10)]
@@ -81,10 +88,10 @@ def test_the_searches_flip_whole_cells():
 
 def test_the_town_has_its_optimal_and_random_utilities():
     network, expected = load(TOWN), json.loads((TOWN / "expected.json").read_text())
-    found = optimal(network, proportional_fair, aligned(network))
-    assert found.proven and found.bound == pytest.approx(expected["optimal_utility"], abs=2e-6)
+    optimum = optimal(network, proportional_fair, aligned(network))
+    assert optimum.proven and optimum.bound == pytest.approx(expected["optimal_utility"], abs=2e-6)
     drawn = random_spins(network, np.random.default_rng(0), 4000)
-    assert {*map(tuple, drawn ^ drawn[:, :1])} <= {*map(tuple, every_plan(network))}
+    assert {*map(tuple, drawn ^ drawn[:, :1])} <= {*map(tuple, feasible_spins(network))}
     assert network.utilities(drawn, proportional_fair).mean() == pytest.approx(expected["random_utility"], abs=0.1)
 
 
@@ -115,19 +122,23 @@ def test_the_site_rule_leaves_the_fewest_conflicts():
         sites = random_sites(seed, 8, 3 + seed)
         network = sites_network(sites, FREE_SPACE, 1)
         together = (sites.site[:, None] == sites.site) & (sites.channel[:, None] == sites.channel)
-        slots = np.array([radio_slots(network, plan) for plan in (site_rule(network, seed), *every_plan(network))])
-        ours, *others = (together & (slots[:, :, None] != slots[:, None])).sum(axis=(1, 2))
-        assert ours == min(others)
+        slots = np.array(
+            [radio_slots(network, spins) for spins in (site_rule(network, seed), *feasible_spins(network))]
+        )
+        conflicts, *others = (together & (slots[:, :, None] != slots[:, None])).sum(axis=(1, 2))
+        assert conflicts == min(others)
 
 
 def test_signed_graphs_are_cut_as_well_as_by_enumeration():
     flips, pairs = np.array(oracle.all_spins(13)), np.array(list(itertools.combinations(range(13), 2)))
     for seed in range(20):
         rng = np.random.default_rng(seed)
-        bonds = rng.integers(-4, 5, len(pairs)) * (rng.random(len(pairs)) < 0.1 + seed / 30)
-        ours = fewest_conflicts(pairs, bonds, np.ones(13, dtype=int), rng)
-        assert np.ptp(ours[pairs], axis=1) @ bonds == ((flips[:, pairs[:, 0]] ^ flips[:, pairs[:, 1]]) @ bonds).min()
-        assert ours.sum() <= 6
+        weights = rng.integers(-4, 5, len(pairs)) * (rng.random(len(pairs)) < 0.1 + seed / 30)
+        sides = fewest_conflicts(pairs, weights, np.ones(13, dtype=int), rng)
+        assert (
+            np.ptp(sides[pairs], axis=1) @ weights == ((flips[:, pairs[:, 0]] ^ flips[:, pairs[:, 1]]) @ weights).min()
+        )
+        assert sides.sum() <= 6
 
 
 def test_current_reads_the_slots_and_refuses_those_that_cannot_be():
@@ -160,8 +171,10 @@ def test_the_nearest_plan_is_the_nearest_of_those_with_the_same_sinrs():
     for plan, today in random_spins(network, np.random.default_rng(0), 40).reshape(20, 2, -1):
         nearest = nearest_plan(network, plan, today)
         alike = [plan ^ np.array(flips)[on_second] for flips in itertools.product((0, 1), repeat=2)]
-        ours, *others = [(radio_slots(network, own) != radio_slots(network, today)).sum() for own in (nearest, *alike)]
-        assert ours == min(others) and (network.sinr(nearest) == network.sinr(plan)).all()
+        changed, *others = [
+            (radio_slots(network, spins) != radio_slots(network, today)).sum() for spins in (nearest, *alike)
+        ]
+        assert changed == min(others) and (network.sinr(nearest) == network.sinr(plan)).all()
 
 
 def test_changes_add_up_to_the_plan_and_start_with_the_best():
@@ -180,8 +193,8 @@ def test_changes_add_up_to_the_plan_and_start_with_the_best():
 
 def test_changes_that_only_pay_together_are_one_step():
     gains = np.kron(np.eye(5), [[0, 1000.0], [1000, 0]])
-    for one, other, level in ((0, 2, 900), (2, 4, 900), (4, 7, 30), (6, 9, 1)):  # links 0, 1 and 2 share masts
-        gains[one, other] = gains[other, one] = level
+    for node, peer, level in ((0, 2, 900), (2, 4, 900), (4, 7, 30), (6, 9, 1)):  # links 0, 1 and 2 share masts
+        gains[node, peer] = gains[peer, node] = level
     network = network_of(gains)
     changes = ordered_changes(network, sum_rate, np.zeros(5, dtype=int), np.array([1, 1, 1, 0, 1]))
     assert [change.cells for change in changes] == [(0, 1, 2), (4,)] and changes[1].gain > 0
@@ -197,6 +210,6 @@ def test_the_worst_interferers_are_the_loudest_in_the_long_term():
             for k, inr in oracle.interferers(gains, spins, link, d).items():
                 sender = cells.radios[k, d ^ spins[link] ^ spins[k]]
                 heard[sender, d] = heard.get((sender, d), 0) + inr * weight[k]
-        found = worst_interferers(network, spins, link, 3)
-        assert [inr for *_, inr in found] == pytest.approx(sorted(heard.values())[:-4:-1])
-        assert all(heard[cells.radios[k, d ^ spins[link] ^ spins[k]], d] == pytest.approx(inr) for k, d, inr in found)
+        worst = worst_interferers(network, spins, link, 3)
+        assert [inr for *_, inr in worst] == pytest.approx(sorted(heard.values())[:-4:-1])
+        assert all(heard[cells.radios[k, d ^ spins[link] ^ spins[k]], d] == pytest.approx(inr) for k, d, inr in worst)

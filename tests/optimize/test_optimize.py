@@ -1,3 +1,5 @@
+"""Tests of the centralized optimizers on links that share no radio, mostly against trying all spins."""
+
 import itertools
 
 import numpy as np
@@ -17,22 +19,22 @@ UTILITIES = ((proportional_fair, oracle.proportional_fair, np.log), (sum_rate, o
 def test_mst_dp_equals_brute_force_on_the_approximate_objective():
     for seed in range(140):
         gains = awkward_gains(seed, 1 + seed // 7 % 7)
-        network, (ours, theirs, _) = network_of(gains), UTILITIES[seed % 2]
-        answer = mst_dp(network, ours, network.edges())
+        network, (utility, reference, _) = network_of(gains), UTILITIES[seed % 2]
+        answer = mst_dp(network, utility, network.edges())
         assert answer.tree == oracle.tree(gains)
-        best = max(oracle.utility(gains, spins, theirs, answer.tree) for spins in oracle.all_spins(len(network)))
-        assert oracle.utility(gains, answer.spins, theirs, answer.tree) == pytest.approx(best)
-        assert tree_value(network, ours, answer.tree, answer.spins) == pytest.approx(best)
+        best = max(oracle.utility(gains, spins, reference, answer.tree) for spins in oracle.all_spins(len(network)))
+        assert oracle.utility(gains, answer.spins, reference, answer.tree) == pytest.approx(best)
+        assert tree_value(network, utility, answer.tree, answer.spins) == pytest.approx(best)
 
 
-@pytest.mark.parametrize(("ours", "_", "of_rate"), UTILITIES)
-def test_optimal_equals_enumeration_on_200_networks(ours, _, of_rate):
+@pytest.mark.parametrize(("utility", "_", "of_rate"), UTILITIES)
+def test_optimal_equals_enumeration_on_200_networks(utility, _, of_rate):
     for seed in range(200):
         gains = awkward_gains(seed)
         network = network_of(gains)
-        found = optimal(network, ours, np.zeros(len(network), dtype=np.int8))
-        assert found.proven
-        assert network.utility(found.spins, ours) == pytest.approx(oracle.best_by_enumeration(gains, of_rate))
+        optimum = optimal(network, utility, np.zeros(len(network), dtype=np.int8))
+        assert optimum.proven
+        assert network.utility(optimum.spins, utility) == pytest.approx(oracle.best_by_enumeration(gains, of_rate))
 
 
 def test_a_stopped_search_returns_a_true_bound():
@@ -55,8 +57,8 @@ def test_local_search_ends_where_no_single_flip_helps():
 def test_annealing_finds_the_optimum_of_30_links(asymmetric):
     network = drop(30, network__asymmetric_fraction=asymmetric)
     spins = anneal(network, proportional_fair, 1)
-    found = optimal(network, proportional_fair, spins)
-    assert found.proven and found.bound == pytest.approx(network.utility(spins, proportional_fair))
+    optimum = optimal(network, proportional_fair, spins)
+    assert optimum.proven and optimum.bound == pytest.approx(network.utility(spins, proportional_fair))
 
 
 def test_twenty_children_are_exact_and_more_are_flagged():
