@@ -12,45 +12,56 @@ from distspin.version import __version__
 
 if TYPE_CHECKING:
     from distspin.api.check import Check, check
-    from distspin.api.runs import compare, load_result, load_scenario, run, scenarios
+    from distspin.api.networks import evaluate, network
+    from distspin.api.runs import compare, load_result, run, scenarios
     from distspin.api.saved import critical_path, explain_spin, export_trace, read_trace, report, summarize_trace
     from distspin.api.studies import fault_campaign, load_sweep, sweep
+    from distspin.core.network import Network
     from distspin.inputs.scenario.keys import Scenario
+    from distspin.inputs.scenario.load import load_scenario
     from distspin.protocol.base import ContinuousProtocol, Link, Protocol
     from distspin.protocol.registry import register_protocol
     from distspin.protocol.wire.message import Message, message
     from distspin.radio.utility import register_utility
+    from distspin.results.evaluation.evaluate import Evaluation
     from distspin.results.run.result import Result
-    from distspin.study.compare.methods import Comparison
+    from distspin.study.compare.comparison import Comparison
+    from distspin.study.compare.names import register_optimizer
     from distspin.study.sweep.tables import Sweep
 
-_HOMES = {
+_NAMES_BY_MODULE = {
     "api.check": ("Check", "check"),
-    "api.runs": ("compare", "load_result", "load_scenario", "run", "scenarios"),
+    "api.networks": ("evaluate", "network"),
+    "api.runs": ("compare", "load_result", "run", "scenarios"),
     "api.saved": ("critical_path", "explain_spin", "export_trace", "read_trace", "report", "summarize_trace"),
     "api.studies": ("fault_campaign", "load_sweep", "sweep"),
+    "core.network": ("Network",),
     "inputs.scenario.keys": ("Scenario",),
+    "inputs.scenario.load": ("load_scenario",),
     "protocol.base": ("ContinuousProtocol", "Link", "Protocol"),
     "protocol.registry": ("register_protocol",),
     "protocol.wire.message": ("Message", "message"),
     "radio.utility": ("register_utility",),
+    "results.evaluation.evaluate": ("Evaluation",),
     "results.run.result": ("Result",),
-    "study.compare.methods": ("Comparison",),
+    "study.compare.comparison": ("Comparison",),
+    "study.compare.names": ("register_optimizer",),
     "study.sweep.tables": ("Sweep",),
 }
 
 __all__ = [
-    "Check", "Comparison", "ContinuousProtocol", "InputError", "Link", "Message", "Protocol", "Result", "Scenario",
-    "Sweep", "__version__", "check", "compare", "critical_path", "explain_spin", "export_trace", "fault_campaign",
-    "load_result", "load_scenario", "load_sweep", "message", "read_trace", "register_protocol", "register_utility",
-    "report", "run", "scenarios", "summarize_trace", "sweep",
+    "Check", "Comparison", "ContinuousProtocol", "Evaluation", "InputError", "Link", "Message", "Network", "Protocol",
+    "Result", "Scenario", "Sweep", "__version__", "check", "compare", "critical_path", "evaluate", "explain_spin",
+    "export_trace", "fault_campaign", "load_result", "load_scenario", "load_sweep", "message", "network", "read_trace",
+    "register_optimizer", "register_protocol", "register_utility", "report", "run", "scenarios", "summarize_trace",
+    "sweep",
 ]  # fmt: skip
 
 
 def __getattr__(name: str) -> Any:
-    for home, names in _HOMES.items():
+    for module, names in _NAMES_BY_MODULE.items():
         if name in names:
-            return getattr(import_module(f"distspin.{home}"), name)
+            return getattr(import_module(f"distspin.{module}"), name)
     raise AttributeError(f"module 'distspin' has no attribute {name!r}")
 
 

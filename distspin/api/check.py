@@ -24,7 +24,30 @@ from distspin.radio.network.model import RadioNetwork
 
 @dataclass(frozen=True)
 class Check:
-    """What was read. `docs/checking.md` explains the fields."""
+    """What distspin read from a network's files, and what it assumed. `check` returns it.
+
+    Attributes
+    ----------
+    kind
+        The kind of network, such as "sites" or "measured".
+    files
+        For each file, its form and the columns that were used and ignored.
+    counts
+        How many links, cells, sites, radios and interfering pairs there are.
+    left_out
+        The names of what is in the files and not in the network, by the reason.
+    length_m, snr_db
+        The `min`, `median` and `max` over the links. The lengths are None without positions.
+    assumed
+        The defaults that filled gaps, by the key of `[network]` that would replace each.
+    notes
+        The warnings.
+
+    Examples
+    --------
+    >>> distspin.check("towers").kind
+    'sites'
+    """
 
     kind: str
     files: list[dict[str, Any]]
@@ -37,7 +60,7 @@ class Check:
     notes: list[str]
 
     def to_dict(self) -> dict[str, Any]:
-        """What `distspin check --json` prints."""
+        """Return what `distspin check --json` prints."""
         return asdict(self)
 
 
@@ -49,7 +72,32 @@ def check(
     write: PathLike | None = None,
     overwrite: bool = False,
 ) -> Check:
-    """Read the scenario's network and say what was found. With `write`, save there the scenario to edit."""
+    """Read a scenario's network and say what was found, without simulating it.
+
+    Parameters
+    ----------
+    scenario
+        A `Network`, a file's path, a bundled scenario's name, a dict of keys, or the data of a network as an array,
+        a DataFrame or a NetworkX graph.
+    overrides
+        Keys to replace, either dotted or nested.
+    seed
+        Replaces the scenario's seed.
+    write
+        A file in which to save the scenario for editing, with each assumed value as a comment.
+    overwrite
+        Whether to replace that file if it exists.
+
+    Returns
+    -------
+    Check
+        What was read, left out and assumed.
+
+    Examples
+    --------
+    >>> distspin.check("paper").counts["links"]
+    20
+    """
     account = Account()
     with open_scenario(scenario, overrides, seed) as checked:
         network = account_for(checked, account)
@@ -88,7 +136,7 @@ def _span(values: Floats) -> dict[str, float]:
 
 
 def _scenario_text(scenario: Scenario, assumed: Mapping[str, Any], target: Path) -> str:
-    """The keys that were given, with paths relative to `target`, then each default as a comment."""
+    """Return the keys that were given, with paths relative to `target`, then each default as a comment."""
     keys = scenario.model_dump(exclude_unset=True, exclude_none=True)
     network = {"kind": scenario.network.kind, **keys.pop("network")}
     for key in network.keys() & FILE_KEYS:
@@ -98,7 +146,7 @@ def _scenario_text(scenario: Scenario, assumed: Mapping[str, Any], target: Path)
             raise InputError(f"{target} is the network's data. Name another file for the scenario.")
         try:
             network[key] = Path(os.path.relpath(os.path.realpath(path), target.resolve().parent)).as_posix()
-        except ValueError:  # on another drive
+        except ValueError:  # The file is on another drive.
             network[key] = path
     nested = {key: network.pop(key) for key in ("columns", "source") if key in network}
     defaults = []

@@ -1,4 +1,4 @@
-"""Running and comparing."""
+"""Simulating one deployment, and comparing methods on one network."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
@@ -6,24 +6,25 @@ from pathlib import Path
 from typing import Any
 
 from distspin.api import PathLike
-from distspin.errors import InputError
+from distspin.errors import InputError, option
 from distspin.inputs.networks.archive import save_network
 from distspin.inputs.networks.build import build_network
 from distspin.inputs.scenario.bundled import bundled_scenarios, bundled_studies
 from distspin.inputs.scenario.keys import gains_vary
-from distspin.inputs.scenario.load import ScenarioSource, load_scenario, open_scenario
+from distspin.inputs.scenario.load import ScenarioSource, open_scenario
+from distspin.progress import Progress, no_progress
 from distspin.results.run.result import Result
-from distspin.results.run.simulate import cell_members, no_progress, simulate
-from distspin.results.saved import folder as store
-from distspin.sim.deployment import Progress
+from distspin.results.run.simulate import cell_members, simulate
+from distspin.results.saved import folder as saved_run
 from distspin.study.compare.comparison import Comparison
-from distspin.study.compare.methods import DEFAULT_OPTIMAL_NODES, check_methods, compare_methods, default_methods
+from distspin.study.compare.methods import compare_methods
+from distspin.study.compare.names import check_methods, default_methods
 from distspin.trace.read import FILE_NAMES
 from distspin.trace.write import write_trace
 
-__all__ = ["compare", "load_result", "load_scenario", "run", "scenarios"]
-
-OPTIMAL_TIME_LIMIT_S = 300.0
+_OPTIMAL_TIME_LIMIT_S = 300.0
+_OPTIMAL_NODE_LIMIT = 1_000_000
+"""In the default comparison, the exact search is limited by work, so that every machine prints the same table."""
 
 
 def run(
@@ -37,23 +38,55 @@ def run(
     overwrite: bool = False,
     progress: Progress = no_progress,
 ) -> Result:
-    """Simulate one deployment, and with `out` save it there. `overrides` replace keys, as `--set` does."""
+    """Simulate one deployment: the agents agree on spins over the control channel, and then send data frames.
+
+    Parameters
+    ----------
+    scenario
+        A `Network`, a file's path, a bundled scenario's name, a dict of keys, or the data of a network as an array,
+        a DataFrame or a NetworkX graph.
+    overrides
+        Keys to replace, either dotted or nested.
+    seed
+        Replaces the scenario's seed.
+    out
+        A folder in which to save the result, the network and the trace.
+    trace
+        Whether to save the trace of every message in `out`.
+    gzip
+        Whether to compress that trace.
+    overwrite
+        Whether to replace a run that is in `out` already.
+    progress
+        Is called with the name of a stage, how much of it is done, and the total.
+
+    Returns
+    -------
+    Result
+        If the agents did not agree by the time limit, its `converged` is false.
+
+    Examples
+    --------
+    >>> result = distspin.run("paper", {"network.link_count": 10, "control.loss": 0.1}, seed=3)
+    >>> result.converged, len(result.spins)
+    (True, 10)
+    """
     notes: list[str] = []
     with open_scenario(scenario, overrides, seed) as checked, ExitStack() as stack:
         progress("Network", 0, 1)
         if out is None:
             return simulate(checked, build_network(checked, notes), notes, None, progress)[0]
-        folder = stack.enter_context(store.new_run_folder(Path(out), overwrite=overwrite))
+        folder = stack.enter_context(saved_run.new_run_folder(Path(out), overwrite=overwrite))
         network = build_network(checked, notes)
         tracing = write_trace(folder / FILE_NAMES[gzip], network.agents.ids, cell_members(network))
         writer = stack.enter_context(tracing) if trace else None
         result, final = simulate(checked, network, notes, writer, progress)
-        store.save_scenario(folder, checked, notes)
-        save_network(network, folder / store.NETWORK)
+        saved_run.save_scenario(folder, checked, notes)
+        save_network(network, folder / saved_run.NETWORK)
         if gains_vary(checked):
-            save_network(final, folder / store.FINAL_NETWORK)
-        store.save_geojson(folder, result, final)
-        store.save_result(folder, result)
+            save_network(final, folder / saved_run.FINAL_NETWORK)
+        saved_run.save_geojson(folder, result, final)
+        saved_run.save_result(folder, result)
     return result
 
 
@@ -66,33 +99,89 @@ def compare(
     time_limit_s: float | None = None,
     progress: Progress = no_progress,
 ) -> Comparison:
-    """Set `methods` side by side on the scenario's network. `time_limit_s` bounds the exact search."""
+    """Compare protocols, optimizers and baselines on one network, under the same fading.
+
+    Parameters
+    ----------
+    scenario
+        A `Network`, a file's path, a bundled scenario's name, a dict of keys, or the data of a network as an array,
+        a DataFrame or a NetworkX graph.
+    overrides
+        Keys to replace, either dotted or nested.
+    seed
+        Replaces the scenario's seed.
+    methods
+        The names of the methods. By default, those that take only seconds, and every optimizer that you registered.
+    time_limit_s
+        The time after which the exact search, `optimal`, gives up and returns the best spins so far.
+    progress
+        Is called with the name of a stage, how much of it is done, and the total.
+
+    Returns
+    -------
+    Comparison
+        Each method's spins, utility and rates.
+
+    Examples
+    --------
+    >>> methods = distspin.compare("tiny", methods=["distributed", "optimal"]).methods
+    >>> methods["optimal"]["utility"] >= methods["distributed"]["utility"]
+    True
+    """
     if methods is not None:
-        methods = [name.strip() for name in methods.split(",") if name.strip()] if isinstance(methods, str) else methods
-        check_methods(methods, "--methods")
+        if isinstance(methods, str):
+            methods = [name.strip() for name in methods.split(",") if name.strip()]
+        methods = list(methods)
+        check_methods(methods, option("methods"))
     if time_limit_s is not None and not time_limit_s >= 0:
-        raise InputError(f"--time-limit-s: must be 0 or more, not {time_limit_s}.")
+        raise InputError(f"{option('time_limit_s')}: must be 0 or more, not {time_limit_s}.")
     notes: list[str] = []
     with open_scenario(scenario, overrides, seed) as checked:
         network = build_network(checked, notes)
-        # The default table is bounded by work, not by the clock, so that it is the same on every machine.
-        by_work = methods is None and time_limit_s is None
         return compare_methods(
             checked,
             network,
             methods or default_methods(checked, network),
             notes=notes,
-            time_limit_s=OPTIMAL_TIME_LIMIT_S if time_limit_s is None else time_limit_s,
-            node_limit=DEFAULT_OPTIMAL_NODES if by_work else None,
+            time_limit_s=_OPTIMAL_TIME_LIMIT_S if time_limit_s is None else time_limit_s,
+            node_limit=_OPTIMAL_NODE_LIMIT if methods is None and time_limit_s is None else None,
             progress=progress,
         )
 
 
 def load_result(folder: PathLike) -> Result:
-    """The result of a saved run."""
-    return store.load_result(Path(folder))
+    """Read a saved run, of this release or an earlier one.
+
+    Parameters
+    ----------
+    folder
+        The folder that `run` saved.
+
+    Returns
+    -------
+    Result
+        The result with its tables, as `run` returned it.
+
+    Examples
+    --------
+    >>> result = distspin.run("tiny", out="runs/tiny")
+    >>> distspin.load_result("runs/tiny").spins == result.spins
+    True
+    """
+    return saved_run.load_result(Path(folder))
 
 
 def scenarios() -> dict[str, Path]:
-    """The files of the bundled scenarios, then of the bundled studies, by name."""
+    """List the scenarios and studies that come with distspin.
+
+    Returns
+    -------
+    dict
+        The path of each file by its name. The scenarios come first, and then the studies.
+
+    Examples
+    --------
+    >>> distspin.scenarios()["paper"].name
+    'paper.toml'
+    """
     return bundled_scenarios() | bundled_studies()

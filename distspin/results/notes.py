@@ -1,4 +1,4 @@
-"""What a reader of a run's numbers must know."""
+"""The notes of a result: warnings about the network, the events, the window and the agents' answer."""
 
 from collections.abc import Sequence
 
@@ -6,16 +6,16 @@ from distspin.inputs.scenario.keys import Scenario
 from distspin.radio.choice import EXACT_CHILDREN
 from distspin.radio.network.model import RadioNetwork
 from distspin.radio.rates.frames import RANDOM
-from distspin.results.payoff.spin_history import last_event
+from distspin.results.payoff.window import last_event
 from distspin.results.records import Payoff
 from distspin.sim.deployment import Outcome
 from distspin.sim.records import Convergence
 
-_MOST_EVENT_NOTES = 3
+_MAX_EVENT_NOTES = 3
 
 
 def network_notes(network: RadioNetwork) -> list[str]:
-    """A warning if links too weak to use are enough to set the 5th percentile."""
+    """Warn if so many links are too weak to use that they set the 5th percentile."""
     weak = int((network.snr.max(axis=1) < 1).sum())
     if weak <= max(1, 0.05 * len(network)):
         return []
@@ -26,7 +26,7 @@ def network_notes(network: RadioNetwork) -> list[str]:
 
 
 def event_notes(scenario: Scenario, network: RadioNetwork) -> list[str]:
-    """A note on the events that name only some links of a cell."""
+    """Point out the events that name only some links of a cell."""
     cells, notes = network.cells, []
     cell_of = dict(zip(network.ids, cells.of.tolist(), strict=True))
     for index, event in enumerate(scenario.events):
@@ -40,12 +40,13 @@ def event_notes(scenario: Scenario, network: RadioNetwork) -> list[str]:
                     f"It acts on their whole cell of {len(members):,} links."
                 )
                 break
-    more = len(notes) - _MOST_EVENT_NOTES
-    return notes[:_MOST_EVENT_NOTES] + [f"The same goes for {more:,} more of the events."] * (more > 0)
+    if (more := len(notes) - _MAX_EVENT_NOTES) > 0:
+        return [*notes[:_MAX_EVENT_NOTES], f"The same goes for {more:,} more of the events."]
+    return notes
 
 
 def window_notes(scenario: Scenario, payoff: Payoff, convergences: Sequence[Convergence]) -> list[str]:
-    """What the payoff's window leaves out."""
+    """Say what the payoff's window leaves out."""
     window_ms, notes = payoff["window_ms"], []
     if convergences and convergences[0]["end_ms"] > window_ms - scenario.data.frame_ms:
         notes.append(
@@ -54,7 +55,7 @@ def window_notes(scenario: Scenario, payoff: Payoff, convergences: Sequence[Conv
     last_ms, sudden = last_event(scenario)
     if last_ms > window_ms + 1e-6 or (sudden and last_ms > window_ms - scenario.data.frame_ms + 1e-6):
         notes.append(f"Events go on after the window of {window_ms:,g} ms. Raise duration_ms to count them in it.")
-    elif sudden and any(own["start_ms"] < window_ms < own["end_ms"] for own in convergences[1:]):
+    elif sudden and any(repair["start_ms"] < window_ms < repair["end_ms"] for repair in convergences[1:]):
         notes.append(
             f"The window of {window_ms:,g} ms is over before the links settle after the last event. "
             "Set a longer duration_ms."
@@ -62,8 +63,8 @@ def window_notes(scenario: Scenario, payoff: Payoff, convergences: Sequence[Conv
     return notes
 
 
-def caveats(outcome: Outcome) -> list[str]:
-    """What a reader of these numbers must know."""
+def outcome_notes(outcome: Outcome) -> list[str]:
+    """Warn of a bounded search, of links that got no spin, and of a network in which no two links are neighbours."""
     notes = []
     if outcome.bounded:
         count, cells = len(outcome.bounded), outcome.network.cells

@@ -1,4 +1,7 @@
-"""Keys that are set and do nothing. A key at its default counts as not set, as a saved scenario spells out all."""
+"""Notes on keys that are set and have no effect, so that a user does not believe to have tested them.
+
+A key at its default counts as not set, because a saved scenario spells out every key.
+"""
 
 from collections.abc import Collection, Iterator, Sequence
 from typing import Any
@@ -33,32 +36,43 @@ _CHANNEL_KEYS = {
 
 
 def keys_read_by(protocol: str) -> set[str]:
-    """Which of the keys that depend on the protocol are read by this one."""
+    """Return the keys that this protocol reads, among those that only some protocols read."""
     return {"name", *(["options"] if is_plugin(protocol) else PROTOCOL_KEYS.get(protocol, ["options"]))}
 
 
 def unused_keys(scenario: Scenario) -> list[str]:
-    """A note for each key that is set but does nothing in a run of `scenario`."""
+    """Return a note for each key that is set but does nothing in a run of `scenario`."""
     return unused_in_all([(scenario, keys_read_by(scenario.protocol.name))], f"with {scenario.protocol.name!r}")
 
 
-def unused_in_all(cases: Sequence[tuple[Scenario, Collection[str]]], whom: str) -> list[str]:
-    """The same for keys that do nothing in any case: a scenario, and the keys that its protocols read."""
-    idle = [dict(_idle(scenario, read, whom)) for scenario, read in cases]
+def unused_without_protocol(scenario: Scenario) -> list[str]:
+    """Return a note for each key that is set but does nothing for the network's gains and rates.
+
+    The keys of the protocol and the control channel get no note: a scenario for `run` has them, and may be reused.
+    """
+    return [note for note in unused_keys(scenario) if note.startswith(("network.", "data.", "events."))]
+
+
+def unused_in_all(cases: Sequence[tuple[Scenario, Collection[str]]], protocols: str) -> list[str]:
+    """Return a note for each key that does nothing in any of the `cases`.
+
+    A case is a scenario and the keys that its protocols read. `protocols` names those, as in "with 'local'".
+    """
+    unused = [dict(_without_effect(scenario, read, protocols)) for scenario, read in cases]
     notes = [
         f"{key} has no effect {why}."
-        for key, why in idle[0].items()
-        if all(key in others for others in idle) and any(_is_set(scenario, key) for scenario, _ in cases)
+        for key, why in unused[0].items()
+        if all(key in others for others in unused) and any(_is_set(scenario, key) for scenario, _ in cases)
     ]
     return list(dict.fromkeys(notes + [note for scenario, _ in cases for note in _weakened(scenario)]))
 
 
-def _idle(scenario: Scenario, read: Collection[str], whom: str) -> Iterator[tuple[str, str]]:
-    """Each key whose value does not matter here, and why. Of two reasons for one key, the later is given."""
+def _without_effect(scenario: Scenario, read: Collection[str], protocols: str) -> Iterator[tuple[str, str]]:
+    """Yield each key whose value does not matter here, and why. Of two reasons for one key, the later one counts."""
     keys, control, events = scenario.protocol, scenario.control, scenario.events
     faults = events or keys.heartbeat_ms or control.loss or control.duplicate or control.reorder
     perfect = control.kind == "backhaul" and not faults
-    for key, idle, why in (
+    for key, unused, why in (
         ("network.side_m", getattr(scenario.network, "links_per_hectare", None), "beside links_per_hectare"),
         ("control.burst_length", not control.loss, "without control.loss"),
         ("control.reorder_ms", not control.reorder, "without control.reorder"),
@@ -75,7 +89,7 @@ def _idle(scenario: Scenario, read: Collection[str], whom: str) -> Iterator[tupl
         ("protocol.suspect_after_tries", perfect, "on a backhaul with no faults"),
         ("protocol.retransmit_ms", perfect, "on a backhaul with no faults"),
     ):
-        if idle:
+        if unused:
             yield key, why
     for index, event in enumerate(events):
         if event.duration_ms is None:
@@ -85,17 +99,17 @@ def _idle(scenario: Scenario, read: Collection[str], whom: str) -> Iterator[tupl
             yield from ((f"control.{name}", f"with control.kind = {control.kind!r}") for name in names)
     for name in dict.fromkeys(["name", *(name for names in PROTOCOL_KEYS.values() for name in names), "options"]):
         if name not in read:
-            yield f"protocol.{name}", whom
+            yield f"protocol.{name}", protocols
 
 
 def _weakened(scenario: Scenario) -> Iterator[str]:
-    """Notes on keys that do less than they seem to."""
+    """Yield notes on keys that do less than they seem to."""
     control, period_ms = scenario.control, scenario.protocol.reoptimize_period_ms
     if control.preset and control.kind == "backhaul":
         for name, value in PRESETS[control.preset].items():
-            if (own := getattr(control, name)) != value:
+            if (given := getattr(control, name)) != value:
                 yield (
-                    f"control.{name} = {own:g} overrides the {value:g} of control.preset = {control.preset!r}. "
+                    f"control.{name} = {given:g} overrides the {value:g} of control.preset = {control.preset!r}. "
                     "Remove it to get the preset's."
                 )
     if period_ms and 0 < (last_ms := _last_ms(scenario)) <= period_ms:
@@ -110,7 +124,7 @@ def _last_ms(scenario: Scenario) -> float:
 
 
 def _is_set(scenario: Scenario, key: str) -> bool:
-    """Whether it differs from its default, or from the value that a preset gave it."""
+    """Return whether the key differs from its default, or from the value that a preset gave it."""
     *path, name = key.split(".")
     table: Any = scenario
     for step in path:

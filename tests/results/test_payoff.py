@@ -12,8 +12,8 @@ from distspin.inputs.networks.build import build_network
 from distspin.radio.rates.closed_form import MeanRates, SampledMeanRates
 from distspin.radio.rates.frames import RANDOM, play
 from distspin.results.evaluation.rates import measure_rates
-from distspin.results.payoff.mean_rates import Steps
-from distspin.results.payoff.window import break_even_frame
+from distspin.results.payoff.mean_rates import StepFunction
+from distspin.results.payoff.payoffs import break_even_frame
 from distspin.sim.deployment import Deployment
 
 FIVE = {"network.link_count": 5, "network.side_m": 40}
@@ -73,7 +73,7 @@ def test_a_network_of_cells_gets_the_means_of_its_frames():
 
 
 def lead(*steps):
-    return Steps(*np.array(steps, dtype=float).T)
+    return StepFunction(*np.array(steps, dtype=float).T)
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,8 @@
-"""From a scenario to its network."""
+"""From a scenario to its network, which is drawn at random, read from files, or kept from before.
+
+A *dense* network has the gains between all pairs of links. A *sparse* one has only the pairs that come near the
+neighbour threshold, and adds the others up as a steady background.
+"""
 
 import math
 from pathlib import Path
@@ -11,6 +15,7 @@ from distspin.inputs.memory import check_memory
 from distspin.inputs.networks.archive import check_network, load_network
 from distspin.inputs.scenario.keys import Scenario, gains_vary
 from distspin.inputs.scenario.network_keys import (
+    HeldNetwork,
     MeasuredNetwork,
     PositionsNetwork,
     RandomNetwork,
@@ -33,15 +38,15 @@ def build_network(scenario: Scenario, notes: list[str] | None = None) -> RadioNe
 
 
 def account_for(scenario: Scenario, account: Account) -> RadioNetwork:
-    """`build_network`, with all that was read and assumed entered in `account`."""
+    """Build the scenario's network, and enter all that was read and assumed in `account`."""
     keys = scenario.network
     if isinstance(keys, SavedNetwork):
         account.notes += keys.notes
-        return load_network(Path(keys.file))
+        return _held(scenario, keys.file) if isinstance(keys.file, HeldNetwork) else load_network(Path(keys.file))
     if isinstance(keys, RandomNetwork):
         network = _drawn(scenario, keys)
     else:
-        from distspin.inputs.networks.measured import read_measured  # a random drop need not load the readers
+        from distspin.inputs.networks.measured import read_measured  # A random drop need not load the readers.
 
         network = read_measured(keys, account) if isinstance(keys, MeasuredNetwork) else _read(scenario, keys, account)
         _check_mapping(keys, account)
@@ -61,6 +66,24 @@ def check_size(scenario: Scenario) -> None:
     """Refuse a random drop with too many links, without drawing it."""
     if isinstance(scenario.network, RandomNetwork):
         _sparse_threshold(scenario, scenario.network.storage, scenario.network.link_count)
+
+
+def _held(scenario: Scenario, held: HeldNetwork) -> RadioNetwork:
+    """Return a network from memory, unless it is sparse and the scenario needs pairs that were left out."""
+    made_for_db, threshold_db = held.sparse_threshold_db, scenario.protocol.neighbor_threshold_db
+    if made_for_db is None:
+        return held.network
+    if threshold_db is None or threshold_db < min(made_for_db, 0) or not _allows_sparse_gains(scenario):
+        raise InputError(
+            f"this Network has sparse gains, which need protocol.neighbor_threshold_db of {min(made_for_db, 0):g} or "
+            "more, a backhaul, and no drift or movement. Make another with distspin.network(), and set your keys there."
+        )
+    return held.network
+
+
+def _allows_sparse_gains(scenario: Scenario) -> bool:
+    has_threshold = scenario.protocol.neighbor_threshold_db is not None
+    return has_threshold and scenario.control.kind == "backhaul" and not gains_vary(scenario)
 
 
 def _drawn(scenario: Scenario, keys: RandomNetwork) -> RadioNetwork:
@@ -96,21 +119,21 @@ def _read(scenario: Scenario, keys: PositionsNetwork | SitesNetwork, account: Ac
         if layout := plain_layout(sites, propagation, scenario.seed):
             return _of_layout(layout, _sparse_threshold(scenario, keys.storage, len(layout.ids)))
         if keys.storage == "sparse":
-            cure = 'Use "auto", which leaves out the pairs on different channels.'
+            hint = 'Use "auto", which leaves out the pairs on different channels.'
             raise InputError(
-                f"sparse gains need omni antennas on one channel, and no absorption. {cure}", key="network.storage"
+                f"sparse gains need omni antennas on one channel, and no absorption. {hint}", key="network.storage"
             )
     return sites_network(sites, propagation, scenario.seed)
 
 
 def _check_mapping(keys: TableKeys, account: Account) -> None:
-    """An entry of `network.columns` that did nothing is a slip, which would leave a default in its place."""
+    """Refuse an entry of `network.columns` that no table used, because a default would stand in its place."""
     for name, header in (keys.columns or {}).items():
         if header and name not in account.mapped:
-            headers = [cell for file in account.files for cell in (*file["ignored"], *file["used"].values())]
-            cure = f"The headers are {some(headers, 12)}." if headers else "Remove this key."
+            headers = [title for file in account.files for title in (*file["ignored"], *file["used"].values())]
+            hint = f"The headers are {some(headers, 12)}." if headers else "Remove this key."
             raise InputError(
-                f"no table that takes {name} has a column {header!r}. {cure}", key=f"network.columns.{name}"
+                f"no table that takes {name} has a column {header!r}. {hint}", key=f"network.columns.{name}"
             )
 
 
@@ -123,9 +146,9 @@ def _of_layout(layout: Layout, threshold_db: float | None) -> RadioNetwork:
 
 
 def _sparse_threshold(scenario: Scenario, storage: str, links: int) -> float | None:
-    """The neighbour threshold if the gains are to be sparse. Refuses a size that neither form can hold."""
+    """Return the neighbour threshold if the gains are to be sparse. Refuse a size that neither form can hold."""
     threshold_db = scenario.protocol.neighbor_threshold_db
-    possible = threshold_db is not None and scenario.control.kind == "backhaul" and not gains_vary(scenario)
+    possible = _allows_sparse_gains(scenario)
     if storage == "sparse" and not possible:
         raise InputError(
             "sparse gains need protocol.neighbor_threshold_db, a backhaul, and no drift or "

@@ -9,15 +9,15 @@ FOLDER = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.p
 
 
 def bundled_scenarios() -> dict[str, Path]:
-    """The bundled scenarios by name."""
+    """Return the files of the bundled scenarios by name."""
     return {path.stem: path for path in sorted(FOLDER.glob("*.toml"), key=lambda path: path.stem)}
 
 
 def bundled_studies() -> dict[str, Path]:
-    """The bundled studies by name."""
+    """Return the files of the bundled studies by name."""
     return {path.stem: path for path in sorted((FOLDER / "studies").glob("*.toml"))}
 
 
 def description(path: Path) -> str:
-    """What a bundled file says that it shows."""
+    """Return the sentence in which a bundled file says what it shows."""
     return str(tomllib.loads(path.read_text(encoding="utf-8"))["description"])

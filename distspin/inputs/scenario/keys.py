@@ -89,12 +89,12 @@ class DataKeys(Section):
 
     @property
     def modem(self) -> Modem:
-        """How far the radios fall short of Shannon's formula."""
+        """Return how far the radios fall short of Shannon's formula."""
         return Modem(self.snr_gap_db, self.max_bps_hz)
 
 
-_NEEDS = {"outage": ("duration_ms",), "drift": ("duration_ms", "correlation_ms"), "move": ("by_m",)}
-_TAKES = {"drift": ("step_ms", "sigma_db"), "move": ("duration_ms", "step_ms")}
+_REQUIRED_KEYS = {"outage": ("duration_ms",), "drift": ("duration_ms", "correlation_ms"), "move": ("by_m",)}
+_OPTIONAL_KEYS = {"drift": ("step_ms", "sigma_db"), "move": ("duration_ms", "step_ms")}
 _ACTIONS = ("crash", "recover", "join", "leave", "outage", "drift", "move")
 
 
@@ -118,7 +118,7 @@ class Event(Section):
 
     @property
     def action(self) -> str:
-        """Which of the actions this is."""
+        """Return the name of the one action that the event has."""
         return next(name for name in _ACTIONS if getattr(self, name) is not None)
 
     @model_validator(mode="after")
@@ -126,18 +126,38 @@ class Event(Section):
         given = [name for name, value in self if value is not None and name != "at_ms"]
         if sum(name in _ACTIONS for name in given) != 1:
             raise ValueError(f"give exactly one of {', '.join(_ACTIONS)}")
-        needed = _NEEDS.get(self.action, ())
+        needed = _REQUIRED_KEYS.get(self.action, ())
         for name in needed:
             if name not in given:
                 raise ValueError(f"{self.action} needs {name}; add it")
         for name in given:
-            if name not in (self.action, *needed, *_TAKES.get(self.action, ())):
+            if name not in (self.action, *needed, *_OPTIONAL_KEYS.get(self.action, ())):
                 raise ValueError(f"{name} does not go with {self.action}; remove it")
         return self
 
 
 class Scenario(Section):
-    """One deployment to simulate."""
+    """The checked keys of a scenario, as attributes. It cannot be changed, and `load_scenario` makes one.
+
+    Attributes
+    ----------
+    seed
+        The seed of everything that is random.
+    duration_ms
+        The length of the window over which the payoff is judged. With 0, distspin chooses it.
+    time_limit_ms
+        The simulated time after which a run that has not converged stops.
+    network, protocol, control, data
+        The tables of those names, each with its keys as attributes.
+    events
+        The crashes, joins, outages, drifts and moves.
+
+    Examples
+    --------
+    >>> scenario = distspin.load_scenario("lossy")
+    >>> scenario.protocol.name, scenario.data.frames
+    ('mst-dp', 1000)
+    """
 
     format: Literal[1] = 1
     description: str = ""
@@ -152,10 +172,10 @@ class Scenario(Section):
 
 
 def utility_of(scenario: Scenario) -> Utility:
-    """The scenario's utility, at the rates that its radios can reach."""
+    """Return the scenario's utility, at the rates that its radios can reach."""
     return scenario.data.modem.utility(find_utility(scenario.protocol.utility))
 
 
 def gains_vary(scenario: Scenario) -> bool:
-    """Whether any event changes the network's gains."""
+    """Return whether any event changes the network's gains."""
     return any(event.action in ("drift", "move") for event in scenario.events)

@@ -1,12 +1,16 @@
-"""The `[network]` table of a scenario."""
+"""The `[network]` table of a scenario, with one class for each `kind`. `docs/networks.md` explains the keys."""
 
-from typing import Annotated, Any, Literal
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, WrapValidator, field_validator, model_validator
 
 from distspin.errors import suggestion
 from distspin.inputs.text import Held
 from distspin.section import Section
+
+if TYPE_CHECKING:
+    from distspin.radio.network.model import RadioNetwork
 
 Dbm = Annotated[float, Field(ge=-200, le=100)]
 Noise = Annotated[float, Field(ge=-200, lt=0)]
@@ -16,14 +20,16 @@ Metres = Annotated[float, Field(ge=0.001, le=1e6)]
 Loss = Annotated[float, Field(ge=0, le=200)]
 Storage = Literal["auto", "dense", "sparse"]
 File = Annotated[str, WrapValidator(lambda value, check: value if isinstance(value, Held) else check(value))]
+"""The path of a file, or data from Python that stands in its place."""
 Label = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) in (int, float) else value)]
+"""A name, which may be written as a number."""
 _AsList = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
 
 FILE_KEYS = ("gains", "links", "file", "sites", "radios")
 
 
 class RandomNetwork(Section):
-    """The paper's drop."""
+    """A drop: links placed at random, as in the paper."""
 
     kind: Literal["random"] = "random"
     link_count: int = Field(default=20, ge=1)
@@ -38,7 +44,7 @@ class RandomNetwork(Section):
 
 
 class TableKeys(Section):
-    """How to read a user's files."""
+    """The keys that say how to read a user's files."""
 
     encoding: str | None = None
     columns: dict[str, Label] | None = None
@@ -50,8 +56,8 @@ class TableKeys(Section):
             from distspin.inputs.tables.columns import NAMES
 
             for name in sorted(columns.keys() - NAMES):
-                cure = f"Write our name = your header. {suggestion(name[:60], NAMES)}".removesuffix(".")
-                raise ValueError(f"{name[:60]!r} is not one of our columns. {cure}")
+                hint = f"Write our name = your header. {suggestion(name[:60], NAMES)}".removesuffix(".")
+                raise ValueError(f"{name[:60]!r} is not one of our columns. {hint}")
         return columns
 
 
@@ -74,7 +80,7 @@ class MeasuredNetwork(TableKeys):
 
 
 class ModelledKeys(TableKeys):
-    """What `positions` and `sites` share. A key left as None gets a default that depends on the files."""
+    """The keys that `positions` and `sites` share. A key left as None gets a default that depends on the files."""
 
     links: File
     coordinates: Literal["metres", "degrees"] | None = None
@@ -124,11 +130,23 @@ class SitesNetwork(ModelledKeys):
     height_m: float | None = Field(default=None, ge=-1e4, le=1e5)
 
 
+class HeldNetwork(Held):
+    """Stands in place of the file of a saved network, for a network that a `distspin.Network` holds in memory."""
+
+    network: "RadioNetwork"
+    sparse_threshold_db: float | None
+    """The neighbour threshold for which weak pairs were left out, or None if all pairs are there."""
+
+    def __deepcopy__(self, memo: object) -> Self:
+        """Copies of a scenario share the network, which is large and never changes."""
+        return self
+
+
 class SavedNetwork(Section):
-    """The network of a saved run, with the keys that made it and what reading them noted."""
+    """A network whose gains are fixed. `source` has the keys that made it, and `notes` what reading them noted."""
 
     kind: Literal["saved"]
-    file: str
+    file: File
     source: dict[str, Any] = Field(default_factory=dict)
     notes: list[str] = Field(default_factory=list)
 
@@ -136,3 +154,13 @@ class SavedNetwork(Section):
 NetworkKeys = Annotated[
     RandomNetwork | MeasuredNetwork | PositionsNetwork | SitesNetwork | SavedNetwork, Field(discriminator="kind")
 ]
+
+
+def as_saved(keys: NetworkKeys, file: str, notes: list[str]) -> SavedNetwork:
+    """Return the keys that point to the network which `keys` made, now that it is kept in `file`."""
+    if isinstance(keys, SavedNetwork):
+        source = keys.source
+    else:
+        source = keys.model_dump(exclude_none=True)
+        source |= {key: Path(source[key]).name for key in source.keys() & FILE_KEYS}
+    return SavedNetwork(kind="saved", file=file, source=source, notes=notes)

@@ -1,8 +1,13 @@
-"""What the operator of a real network would do anyway, and an answer against that."""
+"""The baseline: the spins that the operator of a real network would use anyway, and other spins against them.
+
+Nobody runs a network of sites or shared radios with random spins. So its gains are also given over the slots in
+use today, or else over the better of two rules that operators follow.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypedDict
 
 import numpy as np
 
@@ -13,32 +18,49 @@ from distspin.radio.arrays import Ints, Mask
 from distspin.radio.network.model import RadioNetwork
 from distspin.radio.rates.statistics import Rates, ratio_error
 from distspin.radio.utility import Utility
-from distspin.results.payoff.spin_history import Course
-from distspin.results.payoff.window import Paid, break_even_frame
-from distspin.results.records import AgainstBaseline, Baseline, BestFound
+from distspin.results import records
+from distspin.results.evaluation.performance import Candidate, Performance
+from distspin.results.payoff.payoffs import WindowPayoff, break_even_frame
+from distspin.results.payoff.spin_history import SpinHistory
+from distspin.results.records import AgainstBaseline, BestFound, WindowGain
 
-PRACTICES = ("aligned", "site-rule", "current")
+BASELINE_METHODS = ("aligned", "site-rule", "current")
 LOSS = 0.01
 """A link loses if its mean rate falls by more than this share."""
 LITTLE_MEAN_GAIN, LITTLE_P5_GAIN = 1.03, 1.10
+"""Below both of these ratios, changing the slots is hardly worth the work."""
 LITTLE_LINK_GAIN = 1.5
 """In a large network, a few links can gain much and move neither the mean nor the 5th percentile."""
-_TIE = 1e-9
+_ROUNDING = 1e-9
+
+
+class RateGains(TypedDict):
+    """The ratios of two methods' rates. Each error is half the 95% interval that the fading leaves."""
+
+    mean_gain: float | None
+    mean_gain_error: float | None
+    p5_gain: float | None
+    p5_gain_error: float | None
 
 
 def has_baseline(network: RadioNetwork) -> bool:
-    """Whether it has sites or shared radios, so that nobody would run it with random spins."""
+    """Return whether the network has sites or shared radios."""
     return network.sites is not None or not network.cells.all_lone
 
 
-def practices_of(network: RadioNetwork) -> list[str]:
-    """Those that `network` has the facts for."""
-    return ["aligned", *["site-rule"] * (network.sites is not None), *["current"] * baselines.has_slots(network)]
+def baseline_methods(network: RadioNetwork) -> list[str]:
+    """List the baseline methods for which the network has the facts."""
+    methods = ["aligned"]
+    if network.sites is not None:
+        methods.append("site-rule")
+    if baselines.has_slots(network):
+        methods.append("current")
+    return methods
 
 
-def check_practice(method: str, network: RadioNetwork) -> None:
-    """Refuse a practice that `network` lacks the facts for."""
-    if method in PRACTICES and method not in practices_of(network):
+def check_baseline_method(method: str, network: RadioNetwork) -> None:
+    """Refuse a baseline method for which the network lacks the facts."""
+    if method in BASELINE_METHODS and method not in baseline_methods(network):
         need = (
             "the slots in use today. Add a slot column" if network.sites else "a network of sites. Use kind = 'sites'"
         )
@@ -46,138 +68,154 @@ def check_practice(method: str, network: RadioNetwork) -> None:
 
 
 @dataclass(frozen=True, eq=False)
-class Practice:
-    """Slots that are set at time zero and then left alone."""
+class Baseline:
+    """Spins that are set at time zero and then left alone, while the network changes from `start` to `final`."""
 
     method: str
     start: RadioNetwork
     final: RadioNetwork
-    installed: Ints
-    """The spins of all links of `start`."""
+    start_spins: Ints
 
     @classmethod
-    def of(cls, method: str, start: RadioNetwork, final: RadioNetwork, seed: int) -> "Practice":
-        """One of `PRACTICES`."""
+    def by_method(cls, method: str, start: RadioNetwork, final: RadioNetwork, seed: int) -> "Baseline":
+        """Return the baseline that one of `BASELINE_METHODS` gives."""
         if method == "site-rule":
-            return cls(method, start, final, baselines.site_rule(start, seed))
-        return cls(method, start, final, (baselines.current if method == "current" else baselines.aligned)(start))
+            spins = baselines.site_rule(start, seed)
+        elif method == "current":
+            spins = baselines.current(start)
+        else:
+            spins = baselines.aligned(start)
+        return cls(method, start, final, spins)
 
     @classmethod
-    def usual(cls, start: RadioNetwork, final: RadioNetwork, utility: Utility, seed: int) -> "Practice":
-        """Today's slots if any are known, else the better rule."""
-        methods = ["current"] if baselines.has_slots(start) else practices_of(start)
-        found = (cls.of(method, start, final, seed) for method in methods)
-        return max(found, key=lambda practice: final.utility(practice.spins, utility))
+    def of_operator(cls, start: RadioNetwork, final: RadioNetwork, utility: Utility, seed: int) -> "Baseline":
+        """Return today's slots if any are known, and else the rule with the higher utility."""
+        methods = ["current"] if baselines.has_slots(start) else baseline_methods(start)
+        choices = (cls.by_method(method, start, final, seed) for method in methods)
+        return max(choices, key=lambda baseline: final.utility(baseline.spins, utility))
 
     @cached_property
     def spins(self) -> Ints:
-        """Those of the links of `final`."""
+        """The spins of the links of `final`."""
         alive = set(self.final.ids)
-        return self.installed[[name in alive for name in self.start.ids]]
+        return self.start_spins[[name in alive for name in self.start.ids]]
 
-    @property
-    def course(self) -> Course:
-        """It holds from the first frame, and takes no air time."""
-        return Course([(0, link, spin) for link, spin in enumerate(self.installed.tolist())])
+    def candidate(self) -> Candidate:
+        """Return these spins for evaluation, with their history from time zero."""
+        return Candidate(self.spins, SpinHistory.fixed(self.start_spins))
 
     def assumed(self) -> Mask:
-        """By cell of `final`: where these are not known to be the slots in use."""
+        """Mark the cells of `final` whose spin comes from a rule, and is not known to be the one in use."""
         assumed = np.full(len(self.final.cells), self.method != "current")
         assumed[baselines.unknown_cells(self.final)] = True
         return assumed
 
+    def unknown_cells(self) -> list[str]:
+        """List the cells with no slot, where the baseline is today's slots."""
+        if self.method != "current":
+            return []
+        return [self.final.agents.ids[cell] for cell in np.flatnonzero(self.assumed())]
+
     def notes(self) -> list[str]:
-        """A warning if today's slots are known only in part."""
-        if self.method != "current" or not (unknown := np.flatnonzero(self.assumed())).size:
+        """Warn if today's slots are known only in part."""
+        if not (unknown := self.unknown_cells()):
             return []
         return [
             f"No slot is given for {len(unknown):,} of {len(self.final.cells):,} cells, such as that of link "
-            f"{self.final.agents.ids[unknown[0]]!r}. 'current' takes them as 'aligned': fill in the slot column."
+            f"{unknown[0]!r}. 'current' takes them as 'aligned': fill in the slot column."
         ]
 
 
-@dataclass(frozen=True, eq=False)
-class Judged:
-    """Some spins of the final network, with what they gave."""
-
-    spins: Ints
-    utility: float
-    rates: Rates
-    paid: Paid | None = None
+def beats(utility: float, other: float) -> bool:
+    """Return whether a utility is higher than the other by more than rounding."""
+    return utility - other > _ROUNDING * max(1, abs(other))
 
 
-def beats(ours: float, theirs: float) -> bool:
-    """Whether a utility is higher by more than rounding."""
-    return ours - theirs > _TIE * max(1, abs(theirs))
+def baseline_fields(baseline: Baseline, before: Performance, rivals: Mapping[str, Performance]) -> records.Baseline:
+    """Return the `baseline` field of a result. `before` is what the baseline gives.
 
-
-def baseline_fields(practice: Practice, own: Judged, rivals: Mapping[str, Judged]) -> Baseline:
-    """The `baseline` field. `rivals` must hold a strong optimizer's answer."""
-    judged = {practice.method: own, **rivals}
-    method = max(judged, key=lambda name: judged[name].utility)
-    method = method if beats(judged[method].utility, own.utility) else practice.method
-    mean, fifth = _gains(judged[method].rates, own.rates)
-    best: BestFound = {"method": method, "utility": judged[method].utility, "mean_gain": mean, "p5_gain": fifth}
-    unknown = np.flatnonzero(practice.assumed() & (practice.method == "current"))
-    helps_one = (judged[method].rates.link_mean_mbps > LITTLE_LINK_GAIN * own.rates.link_mean_mbps).any()
-    fields: Baseline = {
-        "method": practice.method,
-        "utility": own.utility,
-        "rates": own.rates.summary(),
-        "unknown_cells": [practice.final.agents.ids[cell] for cell in unknown],
-        "best_found": best,
-        "little_to_gain": little_overall(best) and not helps_one,
+    The field says how much there is to gain, so one of the `rivals` must come from a strong optimizer.
+    """
+    methods = {baseline.method: before, **rivals}
+    winner = max(methods, key=lambda name: methods[name].utility)
+    if not beats(methods[winner].utility, before.utility):
+        winner = baseline.method
+    after = methods[winner]
+    gains = rate_gains(after.rates, before.rates)
+    best: BestFound = {
+        "method": winner,
+        "utility": after.utility,
+        "mean_gain": gains["mean_gain"],
+        "p5_gain": gains["p5_gain"],
     }
-    if own.paid:
-        fields["payoff"] = own.paid.fields
+    helps_a_link = (after.rates.link_mean_mbps > LITTLE_LINK_GAIN * before.rates.link_mean_mbps).any()
+    fields: records.Baseline = {
+        "method": baseline.method,
+        "utility": before.utility,
+        "rates": before.rate_summary(),
+        "unknown_cells": baseline.unknown_cells(),
+        "best_found": best,
+        "little_to_gain": little_overall(best) and not helps_a_link,
+    }
+    if before.payoff:
+        fields["payoff"] = before.payoff.fields
     return fields
 
 
 def little_overall(best: BestFound) -> bool:
-    """Whether both the mean and the 5th percentile gain little."""
-    mean, fifth = best["mean_gain"], best["p5_gain"]
-    return mean is not None and fifth is not None and mean < LITTLE_MEAN_GAIN and fifth < LITTLE_P5_GAIN
+    """Return whether both the mean and the 5th percentile gain little."""
+    mean, p5 = best["mean_gain"], best["p5_gain"]
+    return mean is not None and p5 is not None and mean < LITTLE_MEAN_GAIN and p5 < LITTLE_P5_GAIN
 
 
-def against(
-    network: RadioNetwork, ours: Judged, theirs: Judged, frame_ms: float, *, converged: bool
+def against_baseline(
+    network: RadioNetwork, after: Performance, before: Performance, frame_ms: float
 ) -> AgainstBaseline:
-    """An answer against the baseline, once settled and, if both lived through it, over the window."""
-    mean, fifth = _gains(ours.rates, theirs.rates)
-    mean_error, fifth_error = ours.rates.groups.gain_errors(theirs.rates.groups)
-    differs = (nearest_plan(network, ours.spins, theirs.spins) != theirs.spins)[network.cells.first]
+    """Return the `against_baseline` field of a result. `before` is what the baseline gives."""
+    gains = rate_gains(after.rates, before.rates)
+    cell_changes = (nearest_plan(network, after.spins, before.spins) != before.spins)[network.cells.first]
     fields: AgainstBaseline = {
-        "utility_gain": ours.utility - theirs.utility,
-        "better": beats(ours.utility, theirs.utility),
-        "mean_gain": mean,
-        "mean_gain_error": mean_error,
-        "p5_gain": fifth,
-        "p5_gain_error": fifth_error,
-        "changed_radios": int(differs[baselines.radio_cells(network)].sum()),
-        "losing_links": int(loses(ours.rates, theirs.rates).sum()),
+        "utility_gain": after.utility - before.utility,
+        "better": beats(after.utility, before.utility),
+        "mean_gain": gains["mean_gain"],
+        "mean_gain_error": gains["mean_gain_error"],
+        "p5_gain": gains["p5_gain"],
+        "p5_gain_error": gains["p5_gain_error"],
+        "changed_radios": int(cell_changes[baselines.radio_cells(network)].sum()),
+        "losing_links": int(losing_links(after.rates, before.rates).sum()),
     }
-    if ours.paid and theirs.paid:
-        own, other = ours.paid, theirs.paid
-        lead = own.delivery.rate.lead_over(other.delivery.rate, 1 - own.fields["air_share"])
-        moment = break_even_frame(lead, own.frames, steady=converged and not own.fields["network_changes"])
-        fields["window"] = {
-            "net_gain": _ratio(own.fields["throughput_mbps"], other.fields["throughput_mbps"]),
-            "mean_gain_error": ratio_error(own.delivery.samples, other.delivery.samples),
-            "p5_gain_error": own.groups.gain_errors(other.groups)[1],
-            "break_even_ms": None if moment is None else moment * frame_ms,
-        }
+    if after.payoff and before.payoff:
+        fields["window"] = _window_gain(after.payoff, before.payoff, frame_ms, converged=after.candidate.converged)
     return fields
 
 
-def loses(ours: Rates, theirs: Rates) -> Mask:
-    """By link."""
-    worse: Mask = ours.link_mean_mbps < (1 - LOSS) * theirs.link_mean_mbps
+def _window_gain(after: WindowPayoff, before: WindowPayoff, frame_ms: float, *, converged: bool) -> WindowGain:
+    lead = after.total_rate.mean.lead_over(before.total_rate.mean, 1 - after.fields["air_share"])
+    break_even = break_even_frame(lead, after.window_frames, steady=converged and not after.fields["network_changes"])
+    return {
+        "net_gain": _ratio(after.fields["throughput_mbps"], before.fields["throughput_mbps"]),
+        "mean_gain_error": ratio_error(after.total_rate.samples, before.total_rate.samples),
+        "p5_gain_error": after.groups.gain_errors(before.groups)[1],
+        "break_even_ms": None if break_even is None else break_even * frame_ms,
+    }
+
+
+def losing_links(after: Rates, before: Rates) -> Mask:
+    """Mark the links whose mean rate falls by more than `LOSS`."""
+    worse: Mask = after.link_mean_mbps < (1 - LOSS) * before.link_mean_mbps
     return worse
 
 
-def _gains(ours: Rates, theirs: Rates) -> tuple[float | None, float | None]:
-    own, other = ours.summary(), theirs.summary()
-    return _ratio(own["mean_mbps"], other["mean_mbps"]), _ratio(own["p5_mbps"], other["p5_mbps"])
+def rate_gains(after: Rates, before: Rates) -> RateGains:
+    """Return the ratio of the mean rates and that of the 5th percentiles. A ratio to zero is None."""
+    new, old = after.summary(), before.summary()
+    mean_error, p5_error = after.groups.gain_errors(before.groups)
+    return {
+        "mean_gain": _ratio(new["mean_mbps"], old["mean_mbps"]),
+        "mean_gain_error": mean_error,
+        "p5_gain": _ratio(new["p5_mbps"], old["p5_mbps"]),
+        "p5_gain_error": p5_error,
+    }
 
 
 def _ratio(value: float, baseline: float) -> float | None:

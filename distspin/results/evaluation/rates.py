@@ -13,7 +13,7 @@ from distspin.radio.streams import stream
 
 
 def rate_model(data: DataKeys) -> RateModel:
-    """The modem and the fading that a scenario names."""
+    """Return the modem and the fading that a scenario names."""
     return RateModel(data.modem, data.fading, data.rician_k_db)
 
 
@@ -28,7 +28,10 @@ def measure_rates(
     with_errors: bool = False,
     model: RateModel = PAPER,
 ) -> list[Rates]:
-    """The rates under each schedule. The fading depends on the network and the seed alone."""
+    """Play `frames` data frames, and return the rates under each set of spins in `schedules`.
+
+    The fading depends on the network and the seed alone, so it is the same for any spins and in any call.
+    """
     totals = [np.zeros(len(network)) for _ in schedules]
     histograms = [Histogram.of(np.zeros(0)) for _ in schedules]
     groups, done = [Groups() for _ in schedules], 0
@@ -42,5 +45,6 @@ def measure_rates(
         if progress:
             progress(done)
     return [
-        Rates(total / frames, histogram, own) for total, histogram, own in zip(totals, histograms, groups, strict=True)
+        Rates(total / frames, histogram, group)
+        for total, histogram, group in zip(totals, histograms, groups, strict=True)
     ]

@@ -1,91 +1,87 @@
-"""Whether coordinating paid, over the whole window from time zero."""
+"""The window over which the payoff is judged: how long it is, and how the network changes within it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
-import numpy as np
-
-from distspin.inputs.scenario.keys import Scenario
+from distspin.inputs.scenario.keys import Scenario, gains_vary
+from distspin.radio.arrays import Mask
 from distspin.radio.network.model import RadioNetwork
-from distspin.radio.rates.statistics import Groups, Histogram, Rates, ratio_error
-from distspin.results.payoff.mean_rates import Delivery, Steps, deliveries
-from distspin.results.payoff.spin_history import Course, network_changes, shared_window_ms
-from distspin.results.payoff.timeline import play_history
-from distspin.results.records import Payoff
-from distspin.results.run.result import Columns
-from distspin.sim.clock import ns
-from distspin.sim.deployment import Progress
+from distspin.results.payoff.spin_history import SpinHistory
+from distspin.sim.clock import ms, ns
+from distspin.sim.timeline import Timeline
+
+SETTLED_FRAMES = 1000
+"""With no `duration_ms`, the window goes on for so many frames after a network with steady gains has settled."""
+_TAIL_SHARE = 0.1
+"""After a drift or a move, the window goes on for only this share of the time so far."""
 
 
 @dataclass(frozen=True, eq=False)
-class Paid:
-    """One course against random spins."""
+class Interval:
+    """The frames from `start` to before `stop`, in which the gains and the links on the air stay the same."""
 
-    fields: Payoff
-    timeline: Columns
-    histogram: Histogram
-    """The rates over the links and frames of the window."""
-    groups: Groups
-    delivery: Delivery
-    frames: float
-    """The window's length."""
+    start: int
+    stop: float
+    """This is infinite for the last interval."""
+    network: RadioNetwork
+    on_air: Mask
 
 
-def payoffs(
-    scenario: Scenario,
-    network: RadioNetwork,
-    courses: Sequence[Course],
-    settled: Sequence[Rates],
-    settled_random: Rates,
-    progress: Progress,
-) -> list[Paid]:
-    """Judge `courses` over one window and under the same fading. `settled` are the rates measured after each."""
-    frame_ms, window_ms = scenario.data.frame_ms, shared_window_ms(scenario, courses)
-    window, changes = max(ns(window_ms), 1) / ns(frame_ms), network_changes(scenario)
-    with_random = [*courses, Course()]
-    history = play_history(scenario, network, with_random, [*settled, settled_random], window, progress)
-    links, (*totals, random_total) = deliveries(scenario, network, with_random, window, progress)
-    *samples, random = history.samples
-    link_frames = links.total(window) or 1
-    random_mean = random_total.rate.total(window) / link_frames
-
-    found = []
-    for course, total, sample, measured in zip(courses, totals, samples, settled, strict=True):
-        lead = total.rate.lead_over(random_total.rate, 1 - course.air_share)
-        net_mean = random_mean + lead.total(window) / link_frames
-        break_even = break_even_frame(lead, window, steady=course.converged and not changes)
-        settled_errors = measured.groups.gain_errors(settled_random.groups)
-        fields: Payoff = {
-            "air_share": course.air_share,
-            "window_ms": window_ms,
-            "network_changes": changes,
-            "mean_mbps": net_mean / (1 - course.air_share),
-            "p5_mbps": sample.histogram.fifth_percentile(),
-            "random_mean_mbps": random_mean,
-            "random_p5_mbps": random.histogram.fifth_percentile(),
-            "throughput_mbps": net_mean / 2,
-            "random_throughput_mbps": random_mean / 2,
-            "net_gain": net_mean / random_mean if random_mean else None,
-            "break_even_ms": None if break_even is None else break_even * frame_ms,
-            "mean_gain_error": ratio_error(total.samples, random_total.samples),
-            "p5_gain_error": sample.groups.gain_errors(random.groups)[1],
-            "settled_mean_gain_error": settled_errors[0],
-            "settled_p5_gain_error": settled_errors[1],
-        }
-        timeline = {
-            "t_ms": history.bounds[:-1] * frame_ms,
-            "span_ms": np.diff(history.bounds) * frame_ms,
-            "links": history.links,
-            "mean_mbps": sample.mean_mbps,
-            "random_mean_mbps": random.mean_mbps,
-        }
-        columns = {name: column.tolist() for name, column in timeline.items()}
-        found.append(Paid(fields, columns, sample.histogram, sample.groups, total, window))
-    return found
+def intervals(scenario: Scenario, network: RadioNetwork) -> Iterator[Interval]:
+    """Cut all of time into intervals. A change counts from the first frame that begins at or after it."""
+    timeline, frame_ns = Timeline(scenario, network), ns(scenario.data.frame_ms)
+    start, on_air = 0, timeline.present_at_start
+    for change, changed, now_on_air in timeline.replay():
+        if changed is network and now_on_air is on_air:
+            continue
+        if (stop := _frames_up_to(change.at, frame_ns)) > start:
+            yield Interval(start, stop, network, on_air)
+        start, network, on_air = stop, changed, now_on_air
+    yield Interval(start, math.inf, network, on_air)
 
 
-def break_even_frame(lead: Steps, window: float, *, steady: bool) -> float | None:
-    """It lies within the window exactly if the window ends in the lead. Only a `steady` network is followed past it."""
-    within = lead.positive_from(window)
-    return lead.positive_from(math.inf) if within is None and steady else within
+def final_network(scenario: Scenario, network: RadioNetwork) -> RadioNetwork:
+    """Return the links that are on the air after the scenario's last event, with the gains that they then have."""
+    last = next(interval for interval in intervals(scenario, network) if interval.stop == math.inf)
+    return last.network.subset(last.on_air)
+
+
+def network_changes(scenario: Scenario) -> bool:
+    """Return whether gains or links change. An outage of the control channel changes neither."""
+    return any(event.action != "outage" for event in scenario.events)
+
+
+def last_event(scenario: Scenario) -> tuple[float, bool]:
+    """Return when the events are over, and whether the last one is sudden, as a crash is."""
+    ends = ((event.at_ms + (event.duration_ms or 0), event.duration_ms is None) for event in scenario.events)
+    return max(ends, default=(0.0, False))
+
+
+def shared_window_ms(scenario: Scenario, histories: Collection[SpinHistory]) -> float:
+    """Return one length of window for all `histories`. Where gains vary, it depends on the events alone."""
+    if scenario.duration_ms:
+        return scenario.duration_ms
+    frame_ns = ns(scenario.data.frame_ms)
+    if not gains_vary(scenario):
+        # A method that never converged does not make the window longer for the others.
+        settled = [
+            history.settled_frame or history.end_frame
+            for history in histories
+            if history.converged and history.end_frame
+        ]
+        last_frame = max(settled or [history.end_frame for history in histories])
+        return ms((last_frame + SETTLED_FRAMES) * frame_ns)
+    last_ms, sudden = last_event(scenario)
+    if not sudden:
+        return last_ms
+    frames, tail = _frames_up_to(ns(last_ms), frame_ns), SETTLED_FRAMES
+    if any(event.duration_ms and event.action != "outage" for event in scenario.events):
+        # A long time on gains that have stopped drifting would make the last spins look better than they are.
+        tail = min(math.ceil(_TAIL_SHARE * frames), SETTLED_FRAMES)
+    return ms((frames + tail) * frame_ns)
+
+
+def _frames_up_to(time_ns: int, frame_ns: int) -> int:
+    """Divide and round up, in whole numbers."""
+    return -(-time_ns // frame_ns)

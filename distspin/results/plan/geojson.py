@@ -9,7 +9,10 @@ from distspin.results.run.result import Result
 
 
 def plan_geojson(result: Result, sites: Sites) -> str:
-    """The format knows only longitude and latitude. So a network in metres has no geometry, and those as properties."""
+    """Return the text of `plan.geojson`.
+
+    GeoJSON knows only longitude and latitude. So a network in metres gets no geometry, and its metres as properties.
+    """
     plan, rates = result.tables["plan"], result.tables["rates"]
     metres = sites.position_m[:, :2].tolist()
     degrees = None if sites.lon_lat is None else [_position(*place) for place in sites.lon_lat.tolist()]
@@ -50,7 +53,7 @@ def _position(lon: float, lat: float) -> list[float]:
 
 
 def _line(start: list[float], end: list[float]) -> dict[str, Any]:
-    """One that crosses the antimeridian is cut there."""
+    """Return the line between two positions. If it crosses the antimeridian, it is cut there."""
     if abs(end[0] - start[0]) <= 180:
         return {"type": "LineString", "coordinates": [start, end]}
     edge = math.copysign(180, start[0])

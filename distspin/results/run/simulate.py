@@ -1,38 +1,32 @@
-"""One whole run: the agents, the frames, and the centralized reference."""
+"""One whole run: the agents agree on spins, those spins are evaluated, and the figures go into a `Result`."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from distspin.inputs.scenario.keys import Scenario, utility_of
-from distspin.optimize.baselines import random_spins
 from distspin.optimize.dp import mst_dp, tree_value
 from distspin.optimize.search import anneal
-from distspin.radio.arrays import Ints
+from distspin.progress import Progress, no_progress
+from distspin.radio.network.cells import RANDOM
 from distspin.radio.network.model import RadioNetwork
-from distspin.radio.rates.frames import RANDOM
-from distspin.radio.streams import stream
 from distspin.radio.utility import Utility
-from distspin.results.evaluation.baseline import Judged, Practice, against, baseline_fields, has_baseline
-from distspin.results.evaluation.rates import measure_rates, rate_model
-from distspin.results.notes import caveats, event_notes, network_notes, window_notes
-from distspin.results.payoff.spin_history import Course
-from distspin.results.payoff.window import payoffs
-from distspin.results.plan.steps import Draft, draft_plan, make_plan
+from distspin.results.evaluation.baseline import Baseline, against_baseline, baseline_fields, has_baseline
+from distspin.results.evaluation.performance import Candidate, Performance, evaluate_candidates, rate_cdf, spins_by_link
+from distspin.results.notes import event_notes, network_notes, outcome_notes, window_notes
+from distspin.results.payoff.payoffs import RANDOM_SPINS
+from distspin.results.payoff.spin_history import SpinHistory
+from distspin.results.plan.steps import Plan, changes_table, plan_summary, plan_towards, radios_table
 from distspin.results.records import Centralized
 from distspin.results.run.result import POSITIONS, Columns, Result
 from distspin.results.unused_keys import unused_keys
-from distspin.sim.deployment import Deployment, Outcome, Progress
+from distspin.sim.deployment import Deployment, Outcome
 from distspin.trace.write import TraceWriter
 from distspin.version import __version__
 
-_QUANTILES = np.concatenate([np.arange(1, 10) / 1000, np.arange(2, 200) / 200, [0.999]])
-
-
-def no_progress(stage: str, done: int, total: int) -> None:
-    """Report nothing."""
+__all__ = ["against_centralized", "cell_members", "no_progress", "simulate"]
 
 
 def simulate(
@@ -42,40 +36,60 @@ def simulate(
     trace: TraceWriter | None = None,
     progress: Progress = no_progress,
 ) -> tuple[Result, RadioNetwork]:
-    """The result, and the network of the links alive at the end."""
+    """Return the result of a run, and the network of the links that are alive at its end."""
     deployment = Deployment(scenario, network, trace)
     outcome = deployment.run(progress)
-    final, data, utility = outcome.network, scenario.data, utility_of(scenario)
-    schedules, courses = [outcome.spins, np.full(len(final), RANDOM)], [Course.of(deployment, outcome)]
-    practice = Practice.usual(network, final, utility, scenario.seed) if has_baseline(network) else None
-    spins, converged = filled_spins(outcome, scenario.seed), outcome.convergence_ms is not None
-    if practice:
-        progress("Plan", 0, 1)
-        draft = draft_plan(practice, spins, utility, converged=converged)
+    final = outcome.network
+
+    candidates = {"distributed": Candidate(outcome.spins, SpinHistory.of_run(deployment, outcome))}
+    plan = _plan(scenario, network, outcome, progress) if has_baseline(network) else None
+    if plan:
         progress("The best spins, by annealing", 0, 1)
-        schedules += [practice.spins, anneal(final, utility, scenario.seed), *[draft.spins] * draft.cut_short]
-        courses.append(practice.course)
-    ours, random, *others = measure_rates(
-        final,
-        schedules,
-        data.frames,
-        data.bandwidth_mhz,
-        scenario.seed,
-        lambda done: progress("Measured frames", done, data.frames),
-        with_errors=True,
-        model=rate_model(data),
-    )
-    paid, *also_paid = payoffs(scenario, network, courses, [ours, *others[:1]], random, progress)
+        candidates["baseline"] = plan.baseline.candidate()
+        candidates["anneal"] = Candidate(anneal(final, utility_of(scenario), scenario.seed))
+        if plan.stops_early:
+            candidates["plan"] = Candidate(plan.spins)
+    performances = evaluate_candidates(scenario, network, final, candidates, progress, with_payoff=True)
+
     progress("Centralized reference", 0, 1)
-    rates, random_rates = ours.summary(outcome.air_share), random.summary()
-    loads = ("sent_messages", "sent_bytes", "received_messages", "received_bytes")
-    keys, alive, agents = scenario.protocol, deployment.world.on_air, final.agents.ids
-    result = Result(
+    all_notes = [
+        *notes,
+        *unused_keys(scenario),
+        *network_notes(network),
+        *event_notes(scenario, network),
+        *outcome_notes(outcome),
+    ]
+    result = _result(scenario, deployment, outcome, performances, all_notes)
+    return (_with_plan(scenario, result, plan, performances) if plan else result), final
+
+
+def _plan(scenario: Scenario, network: RadioNetwork, outcome: Outcome, progress: Progress) -> Plan:
+    """Return the steps from the operator's baseline to the agents' spins. A run that did not converge has none."""
+    utility = utility_of(scenario)
+    baseline = Baseline.of_operator(network, outcome.network, utility, scenario.seed)
+    progress("Plan", 0, 1)
+    if outcome.convergence_ms is None:
+        return Plan(baseline, baseline.spins)
+    return plan_towards(baseline, outcome.spins, utility)
+
+
+def _result(
+    scenario: Scenario,
+    deployment: Deployment,
+    outcome: Outcome,
+    performances: Mapping[str, Performance],
+    notes: list[str],
+) -> Result:
+    """Return the fields and tables that every run has."""
+    keys, data, final = scenario.protocol, scenario.data, outcome.network
+    distributed, random, cell_ids = performances["distributed"], performances[RANDOM_SPINS], final.agents.ids
+    assert distributed.payoff is not None
+    return Result(
         version=__version__,
         seed=scenario.seed,
         protocol={"name": keys.name, "tree": keys.tree, "utility": keys.utility, "control": scenario.control.kind},
         link_count=len(final),
-        cell_count=len(agents),
+        cell_count=len(cell_ids),
         data={
             "bandwidth_mhz": data.bandwidth_mhz,
             "snr_gap_db": data.snr_gap_db,
@@ -84,94 +98,90 @@ def simulate(
             "rician_k_db": data.rician_k_db,
         },
         edge_count=int(outcome.graph.sum()),
-        converged=converged,
+        converged=outcome.convergence_ms is not None,
         convergence_ms=outcome.convergence_ms,
         end_ms=deployment.end_ms,
-        utility=final.utility(spins, utility),
-        rates=rates,
-        random_rates=random_rates,
-        payoff=paid.fields,
-        centralized=against_centralized(outcome, utility),
+        utility=distributed.utility,
+        rates=distributed.rate_summary(),
+        random_rates=random.rate_summary(),
+        payoff=distributed.payoff.fields,
+        centralized=against_centralized(outcome, utility_of(scenario)),
         signalling=outcome.signalling,
         convergences=outcome.convergences,
-        spins=dict(zip(final.ids, spins.tolist(), strict=True)),
-        tree=[[agents[one], agents[other]] for one, other in outcome.tree],
-        bounded_search=[agents[cell] for cell in outcome.bounded],
+        spins=spins_by_link(final, distributed.spins),
+        tree=[[cell_ids[one], cell_ids[other]] for one, other in outcome.tree],
+        bounded_search=[cell_ids[cell] for cell in outcome.bounded],
         waiting=outcome.waiting,
-        notes=[
-            *notes,
-            *unused_keys(scenario),
-            *network_notes(network),
-            *event_notes(scenario, network),
-            *caveats(outcome),
-            *window_notes(scenario, paid.fields, outcome.convergences),
-        ],
+        notes=[*notes, *window_notes(scenario, distributed.payoff.fields, outcome.convergences)],
         tables={
             "rates": {
                 "link": list(final.ids),
-                "spin": spins.tolist(),
-                "mean_mbps": ours.link_mean_mbps.tolist(),
-                "random_mean_mbps": random.link_mean_mbps.tolist(),
-                **{name: _at_first_links(final, np.array(getattr(deployment.ledger, name))[alive]) for name in loads},
-                **_positions(final),
+                "spin": distributed.spins.tolist(),
+                "mean_mbps": distributed.rates.link_mean_mbps.tolist(),
+                "random_mean_mbps": random.rates.link_mean_mbps.tolist(),
+                **_signalling_columns(deployment, final),
+                **_position_columns(final),
             },
-            "rate-cdf": {
-                "quantile": _QUANTILES.tolist(),
-                "rate_mbps": ours.histogram.quantiles(_QUANTILES).tolist(),
-                "random_rate_mbps": random.histogram.quantiles(_QUANTILES).tolist(),
-            },
-            "timeline": paid.timeline,
+            "rate-cdf": rate_cdf({"rate_mbps": distributed, "random_rate_mbps": random}),
+            "timeline": distributed.payoff.timeline,
         },
     )
-    if practice:
-        usual, annealed, *short = (
-            Judged(own, final.utility(own, utility), measured)
-            for own, measured in zip(schedules[2:], others, strict=True)
-        )
-        answer, usual = Judged(spins, result.utility, ours, paid), replace(usual, paid=also_paid[0])
-        planned = short[0] if short else answer if draft.changes else usual
-        rivals = ({"distributed": answer} if converged else {}) | {"anneal": annealed, "plan": planned}
-        result = replace(
-            _with_plan(result, practice, draft, planned, usual),
-            baseline=baseline_fields(practice, usual, rivals),
-            against_baseline=against(final, answer, usual, data.frame_ms, converged=converged),
-        )
-    return result, final
 
 
-def _with_plan(result: Result, practice: Practice, draft: Draft, planned: Judged, usual: Judged) -> Result:
-    final = practice.final
-    plan, tables = make_plan(practice, draft, planned, usual)
-    assert usual.paid is not None
-    tables["rates"] = {"cell": [final.agents.ids[cell] for cell in final.cells.of], **tables["rates"]}
-    tables["rate-cdf"] = {
-        "baseline_rate_mbps": usual.rates.histogram.quantiles(_QUANTILES).tolist(),
-        "plan_rate_mbps": planned.rates.histogram.quantiles(_QUANTILES).tolist(),
+def _with_plan(scenario: Scenario, result: Result, plan: Plan, performances: Mapping[str, Performance]) -> Result:
+    """Add the fields and tables of a network that has a baseline."""
+    final, distributed, before = plan.baseline.final, performances["distributed"], performances["baseline"]
+    assert before.payoff is not None
+    if plan.stops_early:
+        planned = performances["plan"]
+    elif plan.steps:
+        planned = distributed  # The plan differs from these spins only by flips that change no SINR.
+    else:
+        planned = before
+    rivals = {"distributed": distributed} if result.converged else {}
+    rivals |= {"anneal": performances["anneal"], "plan": planned}
+    by_link: Columns = {
+        "cell": [final.agents.ids[cell] for cell in final.cells.of],
+        "plan_spin": plan.spins.tolist(),
+        "plan_mean_mbps": planned.rates.link_mean_mbps.tolist(),
+        "baseline_spin": before.spins.tolist(),
+        "baseline_mean_mbps": before.rates.link_mean_mbps.tolist(),
     }
-    tables["timeline"] = {"baseline_mean_mbps": usual.paid.timeline["mean_mbps"]}
+    tables = result.tables
     return replace(
         result,
-        plan=plan,
-        notes=[*result.notes, *practice.notes()],
-        tables={name: result.tables.get(name, {}) | tables[name] for name in result.tables | tables},
+        baseline=baseline_fields(plan.baseline, before, rivals),
+        against_baseline=against_baseline(final, distributed, before, scenario.data.frame_ms),
+        plan=plan_summary(plan, planned, before),
+        notes=[*result.notes, *plan.baseline.notes()],
+        tables={
+            "rates": tables["rates"] | by_link,
+            "rate-cdf": tables["rate-cdf"] | rate_cdf({"baseline_rate_mbps": before, "plan_rate_mbps": planned}),
+            "timeline": tables["timeline"] | {"baseline_mean_mbps": before.payoff.timeline["mean_mbps"]},
+            "plan": radios_table(plan),
+            "changes": changes_table(plan),
+        },
     )
 
 
-def _at_first_links(network: RadioNetwork, by_cell: Ints) -> list[int]:
-    """By link, with 0 for all but a cell's first, so that the sum stays."""
-    by_link = np.zeros(len(network), dtype=np.int64)
-    by_link[network.cells.first] = by_cell
-    return [int(value) for value in by_link]
+def _signalling_columns(deployment: Deployment, final: RadioNetwork) -> Columns:
+    """Return what each link sent and received. A cell's counts stand at its first link, so that the sums are right."""
+    columns = {}
+    for name in ("sent_messages", "sent_bytes", "received_messages", "received_bytes"):
+        by_link = np.zeros(len(final), dtype=np.int64)
+        by_link[final.cells.first] = np.array(getattr(deployment.ledger, name))[deployment.world.on_air]
+        columns[name] = by_link.tolist()
+    return columns
 
 
-def _positions(network: RadioNetwork) -> Columns:
+def _position_columns(network: RadioNetwork) -> Columns:
     if network.geometry is None:
         return {}
     return dict(zip(POSITIONS, network.geometry.positions.reshape(-1, 4).T.tolist(), strict=True))
 
 
 def cell_members(network: RadioNetwork) -> dict[str, list[str]]:
-    """The links of each cell that has several."""
+    """Return the links of each cell that has several, by the id of its first link."""
     cells, ids = network.cells, network.ids
     return {
         ids[cells.first[cell]]: [ids[link] for link in cells.members(int(cell))]
@@ -179,22 +189,15 @@ def cell_members(network: RadioNetwork) -> dict[str, list[str]]:
     }
 
 
-def filled_spins(outcome: Outcome, seed: int) -> Ints:
-    """The spins, with one random draw for each cell that has none."""
-    return np.where(
-        outcome.spins == RANDOM, random_spins(outcome.network, stream(seed, "undecided"), 1)[0], outcome.spins
-    )
-
-
 def against_centralized(outcome: Outcome, utility: Utility) -> Centralized:
-    """The `centralized` field of a result."""
+    """Return the `centralized` field of a result: whether the agents found what the paper's central method finds."""
     network = outcome.network
     reference = mst_dp(network, utility, outcome.graph)
     same_tree = reference.tree == outcome.tree
     matches = same_tree and RANDOM not in outcome.spins
-    if matches and (reference.spins != outcome.spins).any():  # a tie may fall either way
-        ours, theirs = (
-            tree_value(network, utility, reference.tree, spins) for spins in (outcome.spins, reference.spins)
-        )
-        matches = math.isclose(ours, theirs, rel_tol=1e-11, abs_tol=1e-9)
+    if matches and (reference.spins != outcome.spins).any():
+        # Other spins still match if they tie on the tree.
+        agents_value = tree_value(network, utility, reference.tree, outcome.spins)
+        central_value = tree_value(network, utility, reference.tree, reference.spins)
+        matches = math.isclose(agents_value, central_value, rel_tol=1e-11, abs_tol=1e-9)
     return {"utility": network.utility(reference.spins, utility), "same_tree": same_tree, "matches": matches}

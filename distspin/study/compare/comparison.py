@@ -1,18 +1,21 @@
 """The result of a comparison. `docs/compare.md` explains each field."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal, TypedDict
 
 from distspin.display import Displayed
 from distspin.radio.rates.statistics import Histogram, RateSummary
+from distspin.results.evaluation.performance import Performance, rate_cdf
 from distspin.results.records import AgainstBaseline, Baseline, Payoff
+from distspin.results.run.result import Columns
 from distspin.sim.records import Signalling
 
 FORMAT = 1
 
 
 class Details(TypedDict, total=False):
-    """What only some methods have to say."""
+    """The fields that only some methods have."""
 
     tree: list[list[str]]
     max_children: int | None
@@ -36,7 +39,7 @@ class Details(TypedDict, total=False):
 
 
 class Method(Details):
-    """One method's answer."""
+    """The spins of one method, and what they give."""
 
     spins: dict[str, int] | None
     utility: float
@@ -45,7 +48,7 @@ class Method(Details):
 
 
 class Reference(TypedDict):
-    """What the shares of the gain are of."""
+    """The best spins that are known. Their gain in utility over random spins counts as the whole gain."""
 
     kind: Literal["optimum", "best found"]
     method: str
@@ -54,7 +57,35 @@ class Reference(TypedDict):
 
 @dataclass(frozen=True, repr=False)
 class Comparison(Displayed):
-    """The fields of `distspin compare --json`, and each method's rates once settled and over the window."""
+    """Several methods on one network. `compare` returns it, and `print` shows its summary.
+
+    Attributes
+    ----------
+    methods
+        By name, each method's `spins`, `utility`, `rates` and `gain_share`. A protocol also has its `signalling`
+        and `convergence_ms`.
+    utility
+        The name of the utility.
+    random_utility, reference
+        The mean utility of random spins, and the best spins that are known. A `gain_share` of 0 is the first, and
+        of 1 the second.
+    protocol
+        The protocol that the method `distributed` ran.
+    baseline
+        What an operator would use anyway. It is None unless the network has sites or shared radios.
+    notes
+        What a reader of these figures must know.
+    tables
+        The columns of three tables by name. `methods` has a row for each method, `rates` one for each method and
+        link, and `rate-cdf` one for each method and quantile.
+
+    Examples
+    --------
+    >>> comparison = distspin.compare("tiny", methods=["random", "optimal"])
+    >>> table = comparison.tables["methods"]
+    >>> table["method"], table["gain_share"]
+    (['random', 'optimal'], [0.0, 1.0])
+    """
 
     seed: int
     link_count: int
@@ -68,13 +99,46 @@ class Comparison(Displayed):
     window_histograms: dict[str, Histogram] = field(default_factory=dict, compare=False)
     cell_count: int | None = None
     protocol: str | None = None
-    """What the method `distributed` ran."""
     baseline: Baseline | None = None
-    """For a network with sites or shared radios."""
+    tables: dict[str, Columns] = field(default_factory=dict, compare=False)
 
     def __repr__(self) -> str:
         return f"<Comparison: {self.link_count:,} links, seed {self.seed}, {', '.join(self.methods)}>"
 
     def to_dict(self) -> dict[str, Any]:
-        """What `distspin compare --json` prints."""
+        """Return what `distspin compare --json` prints."""
         return {"format": FORMAT} | {item.name: getattr(self, item.name) for item in fields(self) if item.compare}
+
+
+def comparison_tables(
+    link_ids: Sequence[str], methods: Mapping[str, Method], performances: Mapping[str, Performance]
+) -> dict[str, Columns]:
+    """Return `Comparison.tables`. A method has None in the columns that do not apply to it."""
+    rows = [_flat_row(name, method) for name, method in methods.items()]
+    titles = dict.fromkeys(title for row in rows for title in row)
+    by_link: Columns = {"method": [], "link": [], "spin": [], "mean_mbps": []}
+    by_quantile: Columns = {"method": [], "quantile": [], "rate_mbps": []}
+    for name, method in methods.items():
+        by_link["method"] += [name] * len(link_ids)
+        by_link["link"] += link_ids
+        by_link["spin"] += method["spins"].values() if method["spins"] else [None] * len(link_ids)
+        by_link["mean_mbps"] += performances[name].rates.link_mean_mbps.tolist()
+        cdf = rate_cdf({"rate_mbps": performances[name]})
+        by_quantile["method"] += [name] * len(cdf["quantile"])
+        by_quantile["quantile"] += cdf["quantile"]
+        by_quantile["rate_mbps"] += cdf["rate_mbps"]
+    by_method = {title: [row.get(title) for row in rows] for title in titles}
+    return {"methods": by_method, "rates": by_link, "rate-cdf": by_quantile}
+
+
+def _flat_row(name: str, method: Method) -> dict[str, Any]:
+    row = {"method": name, "utility": method["utility"], "gain_share": method["gain_share"], **method["rates"]}
+    if signalling := method.get("signalling"):
+        row |= {"converged": method["converged"], "convergence_ms": method["convergence_ms"]}
+        row |= {"messages": signalling["messages"], "bytes": signalling["bytes"]}
+    if payoff := method.get("payoff"):
+        row |= {"net_gain": payoff["net_gain"], "break_even_ms": payoff["break_even_ms"]}
+    if against := method.get("against_baseline"):
+        row |= {"mean_over_baseline": against["mean_gain"], "p5_over_baseline": against["p5_gain"]}
+        row |= {"changed_radios": against["changed_radios"], "losing_links": against["losing_links"]}
+    return row

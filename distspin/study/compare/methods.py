@@ -1,71 +1,31 @@
-"""Methods side by side, on one network and under the same fading."""
+"""Methods side by side: each finds its spins, and all are evaluated on one network under the same fading."""
 
 from collections.abc import Mapping, Sequence
 
-from distspin.errors import InputError, suggestion
-from distspin.inputs.scenario.keys import Scenario
-from distspin.protocol.registry import PROTOCOLS, is_plugin
+from distspin.inputs.scenario.keys import Scenario, utility_of
+from distspin.progress import Progress, no_progress
+from distspin.protocol.registry import is_plugin
+from distspin.radio.network.cells import RANDOM
 from distspin.radio.network.model import RadioNetwork
-from distspin.radio.rates.frames import RANDOM
 from distspin.results.evaluation.baseline import (
-    Judged,
-    against,
+    Baseline,
+    against_baseline,
     baseline_fields,
-    check_practice,
+    check_baseline_method,
     has_baseline,
-    practices_of,
 )
-from distspin.results.evaluation.rates import measure_rates, rate_model
+from distspin.results.evaluation.performance import Performance, evaluate_candidates, spins_by_link
 from distspin.results.notes import event_notes, network_notes, window_notes
-from distspin.results.payoff.spin_history import network_changes
-from distspin.results.payoff.window import Paid, payoffs
-from distspin.results.run.simulate import no_progress
-from distspin.results.unused_keys import keys_read_by, unused_in_all
-from distspin.sim.deployment import Progress
-from distspin.study.compare.bench import CENTRALIZED, VARIANTS, Answer, Bench, best_found, is_protocol
-from distspin.study.compare.comparison import Comparison as Comparison
-from distspin.study.compare.comparison import Method
+from distspin.results.payoff.payoffs import RANDOM_SPINS
+from distspin.results.payoff.window import network_changes
+from distspin.study.compare.bench import Answer, MethodRunner, best_found
+from distspin.study.compare.comparison import Comparison, Method, comparison_tables
+from distspin.study.compare.names import check_methods, is_protocol, unused_by
 
-DEFAULT_OPTIMAL_LINKS, DEFAULT_OPTIMAL_NODES = 40, 1_000_000
-DEFAULT_PROTOCOL_LINKS = 200
-"""Above so many cells, the default table leaves out `lean` and `refined`."""
+__all__ = ["check_methods", "compare_methods", "unused_by"]
 
-
-def known_methods() -> list[str]:
-    """Every method that a comparison or study can name, plug-ins included."""
-    return list(dict.fromkeys([*CENTRALIZED, *VARIANTS, *PROTOCOLS]))
-
-
-def check_methods(methods: Sequence[str], origin: str) -> None:
-    """Refuse an unknown method."""
-    if not methods:
-        raise InputError(f"{origin}: name at least one of {', '.join(known_methods())}.")
-    for method in methods:
-        if method not in known_methods():
-            raise InputError(f"{origin}: {method!r} is not a method. {suggestion(method, known_methods())}")
-
-
-def default_methods(scenario: Scenario, network: RadioNetwork) -> list[str]:
-    """What comes back in seconds."""
-    keys, cells = scenario.protocol, len(network.cells)
-    others = ["lean", "refined"] if cells <= DEFAULT_PROTOCOL_LINKS else []
-    same = "lean" if (keys.name, keys.tree) == ("mst-dp", "lean") else keys.name
-    protocols = [name for name in (*others, "local", "central", "central-compact") if name != same]
-    exact = ["optimal"] if cells <= DEFAULT_OPTIMAL_LINKS else []
-    usual = ["random", *practices_of(network), "mst-dp", "distributed", *protocols, "local-search", "anneal", *exact]
-    return [method for method in usual if not is_plugin(method)]
-
-
-def unused_by(methods: Sequence[str], scenarios: Sequence[Scenario]) -> list[str]:
-    """A note for each key that is set but does nothing for any of `methods`, in any of `scenarios`."""
-
-    def read(scenario: Scenario, method: str) -> set[str]:
-        fixed = VARIANTS.get(method, {"name": method})
-        return keys_read_by(fixed.get("name", scenario.protocol.name)) - fixed.keys()
-
-    protocols = [method for method in methods if is_protocol(method)]
-    cases = [(scenario, {key for method in protocols for key in read(scenario, method)}) for scenario in scenarios]
-    return unused_in_all(cases, "on these methods")
+_SMALLEST_GAIN = 1e-9
+"""If the best spins gain no more utility than this over random ones, no method gets a share of the gain."""
 
 
 def compare_methods(
@@ -80,80 +40,65 @@ def compare_methods(
     with_baseline: bool = True,
     progress: Progress = no_progress,
 ) -> Comparison:
-    """Each of `methods` on the scenario's network. The limits are those of `optimal`.
+    """Compare `methods` on the scenario's network. The limits are for `optimal`.
 
-    Without `with_shares` no strong reference is sought, and so no share of the gain is given. Only with both that
-    and `with_baseline` are the answers for a real network set against its operator's practice.
+    `with_shares` seeks the best spins, to give each method's share of their gain. If `with_baseline` is set too,
+    the methods are also compared with the operator's baseline, where the network has one.
     """
     for method in methods:
         if not is_plugin(method):
-            check_practice(method, network)
-    bench, data = Bench(scenario, network, progress), scenario.data
-    answers = {}
-    for place, method in enumerate(dict.fromkeys(methods)):
-        progress(method, place, len(methods))
-        answers[method] = bench.answer(method, time_limit_s, node_limit)
+            check_baseline_method(method, network)
+    runner = MethodRunner(scenario, network, progress)
+    final, answers = runner.final, {}
+    for done, method in enumerate(dict.fromkeys(methods)):
+        progress(method, done, len(methods))
+        answers[method] = runner.answer(method, time_limit_s, node_limit)
+
+    # The baseline and the best spins are evaluated too, even where they get no row.
     progress("Reference", 0, 1)
-    practice = bench.usual_practice() if with_shares and with_baseline and has_baseline(network) else None
-    usual_name = practice.method + " (built in)" * is_plugin(practice.method) if practice else ""
-    rivals = answers | {usual_name: bench.practised(practice)} if practice else answers
-    reference, best = bench.reference(rivals) if with_shares else (best_found(answers), bench.random)
+    evaluated, baseline = dict(answers), None
+    if with_shares and with_baseline and has_baseline(network):
+        baseline = Baseline.of_operator(network, final, utility_of(scenario), scenario.seed)
+        evaluated[_name_of(baseline)] = runner.baseline_answer(baseline)
+    if with_shares:
+        reference, best = runner.reference(evaluated)
+        if baseline:
+            evaluated[reference["method"]] = best
+    else:
+        reference = best_found(answers)
 
-    played = {"random": bench.random} | rivals | ({reference["method"]: best} if practice else {})
-    courses = {method: answer.course for method, answer in played.items() if answer.course}
-    simulated = any(map(is_protocol, answers))
-    lasts = simulated and bool(scenario.events or scenario.duration_ms or scenario.control.kind == "air")
-    measured = measure_rates(
-        bench.network,
-        [answer.schedule for answer in played.values()],
-        data.frames,
-        data.bandwidth_mhz,
-        scenario.seed,
-        lambda done: progress("Measured frames", done, data.frames),
-        with_errors=lasts or practice is not None,
-        model=rate_model(data),
+    # The time before convergence matters only to a protocol, and only if the scenario makes it cost something.
+    time_matters = bool(scenario.events or scenario.duration_ms or scenario.control.kind == "air")
+    with_payoff = time_matters and any(map(is_protocol, answers))
+    candidates = {method: answer.candidate for method, answer in evaluated.items()}
+    with_errors = with_payoff or baseline is not None
+    performances = evaluate_candidates(
+        scenario, network, final, candidates, progress, with_errors=with_errors, with_payoff=with_payoff
     )
-    rates = dict(zip(played, measured, strict=True))
-    paid: dict[str, Paid] = {}
-    if lasts:
-        settled = [rates[method] for method in courses]
-        found = payoffs(scenario, network, list(courses.values()), settled, rates["random"], progress)
-        paid = dict(zip(courses, found, strict=True))
 
-    rows: dict[str, Method] = {}
-    gain = reference["utility"] - bench.random.utility
+    best_gain = reference["utility"] - runner.random.utility
+    rows = {}
     for method, answer in answers.items():
-        rows[method] = {
-            "spins": answer.spins,
-            "utility": answer.utility,
-            **answer.details,
-            "rates": rates[method].summary(answer.course.air_share if answer.course else 0.0),
-            "gain_share": (answer.utility - bench.random.utility) / gain if with_shares and gain > 1e-9 else None,
-        }
-        if method in paid:
-            rows[method]["payoff"] = paid[method].fields
-    baseline = None
-    if practice:
-        judged = {
-            method: Judged(answer.schedule, answer.utility, rates[method], paid.get(method))
-            for method, answer in played.items()
-            if RANDOM not in answer.schedule
-        }
-        usual = judged[usual_name]
-        baseline = baseline_fields(practice, usual, judged)
-        if usual_name != practice.method:
-            bench.notes.append(f"The baseline is the built-in {practice.method!r}, not your protocol of that name.")
-        for method in rows.keys() & judged.keys():
-            converged = rows[method].get("converged", True)
-            rows[method]["against_baseline"] = against(
-                bench.network, judged[method], usual, data.frame_ms, converged=converged
-            )
+        has_share = with_shares and best_gain > _SMALLEST_GAIN
+        share = (answer.utility - runner.random.utility) / best_gain if has_share else None
+        spins = None if method == RANDOM_SPINS else spins_by_link(final, performances[method].spins)
+        rows[method] = _row(answer, performances[method], spins, share)
+
+    baseline_summary = None
+    if baseline:
+        decided = {method: found for method, found in performances.items() if RANDOM not in found.candidate.spins}
+        before = decided[_name_of(baseline)]
+        baseline_summary = baseline_fields(baseline, before, decided)
+        for method in rows.keys() & decided.keys():
+            rows[method]["against_baseline"] = against_baseline(final, decided[method], before, scenario.data.frame_ms)
+        if is_plugin(baseline.method):
+            runner.notes.append(f"The baseline is the built-in {baseline.method!r}, not your protocol of that name.")
     return Comparison(
         seed=scenario.seed,
-        link_count=len(bench.network),
-        cell_count=len(bench.network.cells),
+        link_count=len(final),
+        cell_count=len(final.cells),
         utility=scenario.protocol.utility,
-        random_utility=bench.random.utility,
+        random_utility=runner.random.utility,
         reference=reference,
         methods=rows,
         notes=[
@@ -161,25 +106,43 @@ def compare_methods(
             *unused_by(methods, [scenario]),
             *network_notes(network),
             *event_notes(scenario, network),
-            *bench.notes,
-            *_window_notes(scenario, answers, paid),
+            *runner.notes,
+            *_window_notes(scenario, answers, performances[RANDOM_SPINS]),
         ],
-        histograms={method: own.histogram for method, own in rates.items()},
+        histograms={method: found.rates.histogram for method, found in performances.items()},
         protocol=scenario.protocol.name,
-        baseline=baseline,
+        baseline=baseline_summary,
         network_changes=network_changes(scenario),
-        window_histograms={method: own.histogram for method, own in paid.items()},
+        window_histograms={method: found.payoff.histogram for method, found in performances.items() if found.payoff},
+        tables=comparison_tables(final.ids, rows, performances),
     )
 
 
-def _window_notes(scenario: Scenario, answers: Mapping[str, Answer], paid: Mapping[str, Paid]) -> list[str]:
-    """Each once, with the protocols that it holds for unless it holds whatever they do."""
-    if not paid:
+def _name_of(baseline: Baseline) -> str:
+    """Return the baseline's name among the methods, where a user's protocol may have taken its own."""
+    return f"{baseline.method} (built in)" if is_plugin(baseline.method) else baseline.method
+
+
+def _row(answer: Answer, performance: Performance, spins: dict[str, int] | None, gain_share: float | None) -> Method:
+    row: Method = {
+        "spins": spins,
+        "utility": answer.utility,
+        **answer.details,
+        "rates": performance.rate_summary(),
+        "gain_share": gain_share,
+    }
+    if performance.payoff:
+        row["payoff"] = performance.payoff.fields
+    return row
+
+
+def _window_notes(scenario: Scenario, answers: Mapping[str, Answer], random: Performance) -> list[str]:
+    """Return each note on the window once. One that holds for only some protocols starts with their names."""
+    if not random.payoff:
         return []
-    payoff = paid["random"].fields
-    general = window_notes(scenario, payoff, ())
-    whose: dict[str, list[str]] = {}
+    general = window_notes(scenario, random.payoff.fields, ())
+    methods_of: dict[str, list[str]] = {}
     for method, answer in answers.items():
-        for note in window_notes(scenario, payoff, answer.convergences):
-            whose.setdefault(note, []).append(method)
-    return general + [f"{', '.join(methods)}: {note}" for note, methods in whose.items() if note not in general]
+        for note in window_notes(scenario, random.payoff.fields, answer.convergences):
+            methods_of.setdefault(note, []).append(method)
+    return general + [f"{', '.join(methods)}: {note}" for note, methods in methods_of.items() if note not in general]

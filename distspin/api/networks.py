@@ -1,0 +1,137 @@
+"""Making a network, and evaluating spins on it."""
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from distspin.api import PathLike
+from distspin.core.network import Network, hold_network
+from distspin.core.spins import GivenSpin, Spins, complete_spins, given_spins
+from distspin.inputs.networks.build import build_network
+from distspin.inputs.scenario.load import ScenarioSource, Shaped, open_scenario
+from distspin.progress import Progress, no_progress
+from distspin.radio.arrays import Ints
+from distspin.radio.network.model import RadioNetwork
+from distspin.results.evaluation.evaluate import Evaluation, evaluate_spins
+from distspin.results.payoff.window import final_network
+from distspin.results.run.result import Result
+from distspin.results.saved.folder import RESULT, load_final_network, load_result
+
+
+def network(
+    scenario: ScenarioSource, overrides: Mapping[str, Any] | None = None, *, seed: int | None = None
+) -> Network:
+    """Draw or read a scenario's network, to keep it and pass it to other functions.
+
+    Parameters
+    ----------
+    scenario
+        A file's path, a bundled scenario's name, a dict of keys, or the data of a network as an array, a DataFrame
+        or a NetworkX graph.
+    overrides
+        Keys to replace, either dotted or nested.
+    seed
+        Replaces the scenario's seed. Each seed draws another random network.
+
+    Returns
+    -------
+    Network
+        The network at time zero, with the scenario's other keys.
+
+    Examples
+    --------
+    >>> distspin.network("paper", {"network.link_count": 12}, seed=3)
+    <Network: 12 links in 12 cells>
+    """
+    notes: list[str] = []
+    with open_scenario(scenario, overrides, seed) as checked:
+        return hold_network(checked, build_network(checked, notes), notes)
+
+
+def evaluate(
+    scenario: ScenarioSource,
+    spins: Spins | Result | PathLike | Shaped,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    seed: int | None = None,
+    progress: Progress = no_progress,
+) -> Evaluation:
+    """Work out the utility and the rates of given spins. No protocol is simulated, and the spins are not changed.
+
+    The fading is that of `run` and `compare` with the same seed, so the same spins get the same rates in all three.
+
+    Parameters
+    ----------
+    scenario
+        A `Network`, or any scenario. If it has events, the spins are evaluated after the last one.
+    spins
+        A 0 or 1 for each link, as a sequence in the order of the network's links or as a dict by link id. It may
+        also be a `Result`, the folder of a saved run, or a file or DataFrame with the columns `radio,slot` or
+        `link,spin`.
+    overrides
+        Keys to replace, either dotted or nested.
+    seed
+        Replaces the scenario's seed.
+    progress
+        Is called with the name of a stage, how much of it is done, and the total.
+
+    Returns
+    -------
+    Evaluation
+        The figures, beside those of random spins and of the operator's baseline.
+
+    Examples
+    --------
+    >>> net = distspin.network("tiny")
+    >>> result = distspin.run(net)
+    >>> distspin.evaluate(net, result.spins).rates == result.rates
+    True
+    """
+    notes: list[str] = []
+    with open_scenario(scenario, overrides, seed) as checked:
+        progress("Network", 0, 1)
+        start = build_network(checked, notes)
+        final = final_network(checked, start)
+        return evaluate_spins(checked, start, final, _final_spins(spins, start, final, notes), notes, progress)
+
+
+def _final_spins(spins: Any, start: RadioNetwork, final: RadioNetwork, notes: list[str]) -> Ints:
+    """Return the spins of the links of `final`. The user may give those of the other links of `start` too."""
+    origin = os.fspath(spins) if isinstance(spins, str | os.PathLike) else "spins"
+    given: Iterable[GivenSpin]
+    if isinstance(spins, Result):
+        given = _spins_of_run(spins, start, origin, notes)
+    elif isinstance(spins, str | os.PathLike) and (folder := _run_folder(Path(spins))):
+        result = load_result(folder)
+        given = _spins_of_run(result, start, origin, notes)
+        if not _same_gains(load_final_network(folder, result), final):
+            notes.append(f"The run in {folder} had other gains than this network. Its seed was {result.seed}.")
+    elif isinstance(spins, str | os.PathLike) or hasattr(spins, "columns"):
+        from distspin.core.spin_files import read_spins  # Spins from Python need not load the readers.
+        from distspin.inputs.formats.objects import hold
+
+        given = read_spins(origin if isinstance(spins, str | os.PathLike) else hold(spins, "spins"), start, notes)
+    else:
+        given = given_spins(start, spins, origin)
+    return complete_spins(start, given, origin, final.ids)
+
+
+def _run_folder(path: Path) -> Path | None:
+    if path.name == RESULT:
+        return path.parent
+    return path if os.path.isdir(path) else None
+
+
+def _spins_of_run(result: Result, network: RadioNetwork, origin: str, notes: list[str]) -> Iterable[GivenSpin]:
+    if not result.converged:
+        notes.append("The run did not converge. A link that got no spin in it counts with one random draw.")
+    if result.plan and result.plan["utility"] != result.utility:
+        notes.append("These are the spins of the run's protocol. Its plan differs: evaluate plan.csv to judge that.")
+    return given_spins(network, result.spins, origin)
+
+
+def _same_gains(one: RadioNetwork, other: RadioNetwork) -> bool:
+    return np.array_equal(one.snr, other.snr) and np.array_equal(one.inr, other.inr)

@@ -1,0 +1,101 @@
+"""Spins that a user gives, checked against a network.
+
+A link has spin 0 if its left radio sends in the first slot. Links that share a radio form a cell, and the spin of
+one of them settles all the others, because no radio can send in both slots.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from distspin.errors import InputError, suggestion
+from distspin.inputs.account import some
+from distspin.radio.arrays import Ints
+from distspin.radio.network.model import RadioNetwork
+
+Spins = Sequence[int] | Mapping[str, int] | Ints
+"""A 0 or 1 for each link, either in the order of the links or by link id."""
+
+
+class GivenSpin(NamedTuple):
+    """The spin that the user gave for one link."""
+
+    link: int
+    spin: int
+    subject: str
+    """What the user named, such as "link 'a'" or "radio 'north' on line 3"."""
+
+
+def checked_spins(network: RadioNetwork, spins: Any, origin: str) -> Ints:
+    """Return the spins of all links from a sequence or a mapping. Errors start with `origin`."""
+    return complete_spins(network, given_spins(network, spins, origin), origin)
+
+
+def given_spins(network: RadioNetwork, spins: Any, origin: str) -> Iterator[GivenSpin]:
+    """Yield the entries of a sequence, a mapping or a pandas Series, each checked on its own."""
+    numbers = {name: link for link, name in enumerate(network.ids)}
+    for name, value in _named_values(network, spins, origin):
+        if name not in numbers:
+            raise InputError(f"{origin}: the network has no link {name!r:.60}. {suggestion(name, numbers)}")
+        if not isinstance(value, int | float | np.number | np.bool_) or value not in (0, 1):
+            shown = value.item() if isinstance(value, np.generic) else value
+            raise InputError(f"{origin}: link {name!r} has the spin {shown!r:.40}. A spin is 0 or 1.")
+        yield GivenSpin(numbers[name], int(value == 1), f"link {name!r}")
+
+
+def _named_values(network: RadioNetwork, spins: Any, origin: str) -> Iterable[tuple[str, Any]]:
+    hint = f"Give a 0 or 1 for each of the {len(network):,} links, in their order or as a dict by link id."
+    # A Series whose index only counts its rows is a sequence. Any other is by link id.
+    if hasattr(spins, "items") and (isinstance(spins, Mapping) or list(spins.index) != list(range(len(spins)))):
+        return [(str(name), value) for name, value in spins.items()]
+    try:
+        values = np.array(spins, dtype=object)
+    except ValueError as error:
+        raise InputError(f"{origin}: these are not spins. {hint}") from error
+    if values.ndim == 0:
+        raise InputError(f"{origin}: {spins!r:.40} is not a list of spins. {hint}")
+    if values.shape != (len(network),):
+        raise InputError(f"{origin}: the spins have the shape {values.shape}. {hint}")
+    return zip(network.ids, values, strict=True)
+
+
+def complete_spins(
+    network: RadioNetwork, given: Iterable[GivenSpin], origin: str, needed: Sequence[str] | None = None
+) -> Ints:
+    """Return the spins of the `needed` links, by default all. Refuse spins that contradict each other, or too few."""
+    cells = network.cells
+    cell_spins = np.zeros(len(cells), dtype=np.int8)
+    settled_by: dict[int, GivenSpin] = {}
+    for entry in given:
+        cell, cell_spin = int(cells.of[entry.link]), entry.spin ^ int(cells.flip[entry.link])
+        if cell in settled_by and cell_spins[cell] != cell_spin:
+            raise InputError(f"{origin}: {_contradiction(network, settled_by[cell], entry)}")
+        cell_spins[cell], settled_by[cell] = cell_spin, entry
+
+    numbers = {name: link for link, name in enumerate(network.ids)}
+    links = [numbers[name] for name in (network.ids if needed is None else needed)]
+    if missing := [network.ids[link] for link in links if cells.of[link] not in settled_by]:
+        raise InputError(
+            f"{origin}: {len(missing):,} of {len(links):,} links have no spin ({some(missing)}). "
+            "Give one for each link, also for those that do not change."
+        )
+    spins: Ints = cells.link_spins(cell_spins)[links]
+    return spins
+
+
+def _contradiction(network: RadioNetwork, earlier: GivenSpin, later: GivenSpin) -> str:
+    shared = set(network.cells.radios[earlier.link]) & set(network.cells.radios[later.link])
+    radio = f"the radio {radio_names(network)[shared.pop()]!r}" if len(shared) == 1 else "a radio"
+    return (
+        f"{earlier.subject} and {later.subject} would have {radio} send in both slots. "
+        "A radio sends in one slot for all its links, and their other ends send in the other. Change one of the two."
+    )
+
+
+def radio_names(network: RadioNetwork) -> Sequence[str]:
+    """Return each radio's name. Where the input gave none, it is the radio's first link and end, as in `a:left`."""
+    if network.sites:
+        return network.sites.radio_ids
+    first_ends = np.unique(network.cells.radios, return_index=True)[1].tolist()
+    return [f"{network.ids[end // 2]}:{('left', 'right')[end % 2]}" for end in first_ends]

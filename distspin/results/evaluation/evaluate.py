@@ -1,0 +1,140 @@
+"""The evaluation of spins that a user gives, with no protocol simulated."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any, TypedDict
+
+from distspin.display import Displayed
+from distspin.inputs.scenario.keys import Scenario, utility_of
+from distspin.progress import Progress
+from distspin.radio.arrays import Ints
+from distspin.radio.network.model import RadioNetwork
+from distspin.radio.rates.statistics import RateSummary
+from distspin.results.evaluation.baseline import Baseline, RateGains, against_baseline, has_baseline, rate_gains
+from distspin.results.evaluation.performance import Candidate, evaluate_candidates, rate_cdf, spins_by_link
+from distspin.results.notes import event_notes, network_notes
+from distspin.results.payoff.payoffs import RANDOM_SPINS
+from distspin.results.payoff.window import network_changes
+from distspin.results.records import AgainstBaseline
+from distspin.results.run.result import Columns
+from distspin.results.unused_keys import unused_without_protocol
+from distspin.version import __version__
+
+FORMAT = 1
+
+
+class BaselineRates(TypedDict):
+    """What the operator's baseline gives."""
+
+    method: str
+    utility: float
+    rates: RateSummary
+    unknown_cells: list[str]
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Evaluation(Displayed):
+    """What given spins achieve on a network. `evaluate` returns it, and `print` shows its summary.
+
+    Attributes
+    ----------
+    spins
+        The spin of each link that is on the air after the scenario's last event.
+    utility
+        The long-term utility of the spins. `utility_name` says which utility that is.
+    rates
+        `mean_mbps` and `p5_mbps` of the two-way sum-rate over all links and frames, `jain` and `throughput_mbps`.
+    random_rates, against_random
+        The same for random spins under the same fading, and the gains over them with their sampling errors.
+    baseline, against_baseline
+        What an operator would use anyway, and the gains over that. They are None unless the network has sites or
+        shared radios.
+    notes
+        What a reader of these figures must know.
+    tables
+        The columns of two tables by name: `rates` has a row for each link, and `rate-cdf` one for each quantile.
+
+    Examples
+    --------
+    >>> evaluation = distspin.evaluate("tiny", [0, 1, 1])
+    >>> evaluation.tables["rates"]["spin"]
+    [0, 1, 1]
+    >>> sorted(evaluation.rates)
+    ['jain', 'mean_mbps', 'p5_mbps', 'throughput_mbps']
+    """
+
+    format: int = FORMAT
+    version: str = __version__
+    seed: int
+    link_count: int
+    cell_count: int
+    spins: dict[str, int]
+    utility_name: str
+    utility: float
+    rates: RateSummary
+    random_rates: RateSummary
+    against_random: RateGains
+    baseline: BaselineRates | None = None
+    against_baseline: AgainstBaseline | None = None
+    notes: list[str]
+    tables: dict[str, Columns] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        return f"<Evaluation: {self.link_count:,} links, seed {self.seed}, utility {self.utility:.6g}>"
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what `distspin evaluate --json` prints."""
+        values = {item.name: getattr(self, item.name) for item in fields(self) if item.name != "tables"}
+        return {name: value for name, value in values.items() if value is not None}
+
+
+def evaluate_spins(
+    scenario: Scenario, start: RadioNetwork, final: RadioNetwork, spins: Ints, notes: Sequence[str], progress: Progress
+) -> Evaluation:
+    """Evaluate the `spins` of the links of `final`, which is what the scenario's events leave of `start`."""
+    all_notes = [*notes, *unused_without_protocol(scenario), *network_notes(start), *event_notes(scenario, start)]
+    if network_changes(scenario):
+        all_notes.append("The scenario has events. These figures are for the network as it is after the last one.")
+    candidates = {"given": Candidate(spins)}
+    baseline = Baseline.of_operator(start, final, utility_of(scenario), scenario.seed) if has_baseline(start) else None
+    if baseline:
+        candidates["baseline"] = baseline.candidate()
+        all_notes += baseline.notes()
+    performances = evaluate_candidates(scenario, start, final, candidates, progress)
+    given, random = performances["given"], performances[RANDOM_SPINS]
+
+    by_link: Columns = {
+        "link": list(final.ids),
+        "spin": given.spins.tolist(),
+        "mean_mbps": given.rates.link_mean_mbps.tolist(),
+        "random_mean_mbps": random.rates.link_mean_mbps.tolist(),
+    }
+    cdf_columns = {"rate_mbps": given, "random_rate_mbps": random}
+    baseline_rates: BaselineRates | None = None
+    against = None
+    if baseline:
+        before = cdf_columns["baseline_rate_mbps"] = performances["baseline"]
+        by_link["baseline_spin"] = before.spins.tolist()
+        by_link["baseline_mean_mbps"] = before.rates.link_mean_mbps.tolist()
+        baseline_rates = {
+            "method": baseline.method,
+            "utility": before.utility,
+            "rates": before.rate_summary(),
+            "unknown_cells": baseline.unknown_cells(),
+        }
+        against = against_baseline(final, given, before, scenario.data.frame_ms)
+    return Evaluation(
+        seed=scenario.seed,
+        link_count=len(final),
+        cell_count=len(final.cells),
+        spins=spins_by_link(final, given.spins),
+        utility_name=scenario.protocol.utility,
+        utility=given.utility,
+        rates=given.rate_summary(),
+        random_rates=random.rate_summary(),
+        against_random=rate_gains(given.rates, random.rates),
+        baseline=baseline_rates,
+        against_baseline=against,
+        notes=all_notes,
+        tables={"rates": by_link, "rate-cdf": rate_cdf(cdf_columns)},
+    )
