@@ -1,8 +1,8 @@
-"""The tables of docs/figures.md that set the protocols against each other, and `local` against its targets."""
+"""The tables of docs/figures.md that compare the protocols, and those that measure `local` under change."""
 
 import local
-from figure_tools import KINDS, PROTOCOLS, ROOT, MissingDataError, table
-from run import python
+from figure_tools import LINK_KINDS, PROTOCOLS, ROOT, SYMMETRIC, MissingDataError, table
+from run import run_python
 
 import distspin
 
@@ -18,29 +18,33 @@ _TRIAL = {
 
 
 def cases(work, *names):
+    """Return the named cases of the study `protocols`."""
     return work.study("protocols", work.size({}, _TRIAL)).case(*names)
 
 
-def by_point(study, corner, metrics, points):
-    yield corner, *(f"{links:,} links" for links, _ in points)
+def by_point(study, title, metrics, points):
+    """Yield a table of some metrics, with a row for each protocol and a column for each point of the grid."""
+    yield title, *(f"{links:,} links" for links, _ in points)
     for method in PROTOCOLS:
-        yield f"`{method}`", *(study.cell(method, metrics, *point) for point in points)
+        yield f"`{method}`", *(study.field(method, metrics, *point) for point in points)
     yield "drops", *(len(study.column("ghs", "drop", *point)) for point in points)
 
 
-def by_size(work, corner, *metrics):
+def by_size(work, title, *metrics):
+    """Return a table of some metrics against the number of links, in sparse drops of symmetric links."""
     study = cases(work, "size", "sparse")
-    return by_point(study, corner, metrics, [point for point in study.points() if not point[1]])
+    return by_point(study, title, metrics, [(links, kind) for links, kind in study.points() if kind == SYMMETRIC])
 
 
 def shares(study, density):
+    """Yield a table of the share of the gain that each method reaches at each point of the grid."""
     points = study.points()
-    yield "share of the gain", *(f"{links:,} {density}, {KINDS[kind]}" for links, kind in points)
+    yield "share of the gain", *(f"{links:,} links, {density}, {LINK_KINDS[kind]}" for links, kind in points)
     for method in (*PROTOCOLS, "local-search", "anneal"):
         yield f"`{method}`", *(study.interval(method, "gain_share", *point, form=".3f") for point in points)
     yield "drops", *(study.summary("ghs", "gain_share", *point)["drops"] for point in points)
     yield (
-        "reference proven optimal in",
+        "drops with a proven optimum",
         *(f"{study.estimate('ghs', 'reference_proven', *point):.0%}" for point in points),
     )
 
@@ -65,9 +69,9 @@ def nyc_sites(work):
 def nyc_run(work):
     if not NYC.exists():
         raise MissingDataError("../shared/data/nyc-sites")
-    used = python("-m", "distspin", "run", work.size(NYC, "towers"), "--json")
+    usage = run_python("-m", "distspin", "run", work.size(NYC, "towers"), "--json")
     yield "`distspin run`, with the defaults", "CPU seconds", "peak memory, MB"
-    yield "`nyc-sites`", f"{used.cpu_s:.0f}", f"{used.peak_mb:,.0f}"
+    yield "`nyc-sites`", f"{usage.cpu_s:.0f}", f"{usage.peak_mb:,.0f}"
 
 
 @table("long")
@@ -98,24 +102,31 @@ def sparse_quality(work):
 @table("long")
 def cost(work):
     study = cases(work, "main")
-    links = study.points()[-1][0]
-    names = "messages", "discovery_messages", "bytes", "delivered_bytes", "busiest_link_bytes", "convergence_ms"
-    yield f"at {links} symmetric links", "messages", "in discovery", "kB sent", "kB delivered", "busiest link, kB", "ms"
+    links = max(links for links, _ in study.points())
+    metrics = {
+        "messages": "messages",
+        "messages in discovery": "discovery_messages",
+        "kB sent": "bytes",
+        "kB delivered": "delivered_bytes",
+        "busiest link, kB": "busiest_link_bytes",
+        "convergence, ms": "convergence_ms",
+    }
+    yield f"at {links} symmetric links", *metrics
     for method in PROTOCOLS:
-        yield f"`{method}`", *(study.cell(method, [name], links, 0) for name in names)
+        yield f"`{method}`", *(study.field(method, [metric], links, SYMMETRIC) for metric in metrics.values())
 
 
 @table("long")
 def refining(work):
     study = cases(work, "main")
-    yield "refining alone, kB", *KINDS.values()
+    yield "refining alone, kB", *LINK_KINDS.values()
     for links in sorted({links for links, _ in study.points()}):
-        yield f"{links} links", *(study.cell("refined", ["refine_bytes"], links, kind) for kind in KINDS)
+        yield f"{links} links", *(study.field("refined", ["refine_bytes"], links, kind) for kind in LINK_KINDS)
 
 
 @table("long")
 def size_bytes(work):
-    return by_size(work, "kB a link, sent / delivered", "bytes_per_link", "delivered_bytes_per_link")
+    return by_size(work, "kB per link, sent / delivered", "bytes_per_link", "delivered_bytes_per_link")
 
 
 @table("long")

@@ -14,6 +14,7 @@ from distspin.inputs.networks.build import build_network
 from distspin.results.evaluation.rates import measure_rates
 from distspin.sim.deployment import Deployment
 
+NS_PER_MS = 1e6
 CHANNELS = {
     "perfect backhaul": {},
     "DSL": {"control.preset": "dsl"},
@@ -24,20 +25,29 @@ CHANNELS = {
 
 
 def keys_of(method):
-    return (
-        {"protocol.tree": method} if method in ("ghs", "lean") else {"protocol.name": method, "protocol.tree": "lean"}
-    )
+    """Return the scenario keys that choose a method. `ghs` and `lean` are the default protocol with that tree."""
+    if method in ("ghs", "lean"):
+        return {"protocol.tree": method}
+    return {"protocol.name": method, "protocol.tree": "lean"}
 
 
-def deployment(name, keys, seed=None):
+def deploy(name, keys, seed=None):
+    """Return the simulation of a bundled scenario, ready to run."""
     scenario = distspin.load_scenario(name, keys, seed=seed)
     return Deployment(scenario, build_network(scenario))
 
 
 def tree_cost(name, keys, seed):
-    own, times = deployment(name, keys, seed), []
-    own.watch = lambda link, state, _: state in ("discovered", "rooted") and times.append(own.env.now)
-    return [*own.run().signalling["by_phase"]["tree"].values(), (times[-1] - times[0]) / 1e6]
+    """Return the messages, the bytes and the milliseconds that it takes to build the spanning tree of one drop."""
+    deployment, times_ns = deploy(name, keys, seed), []
+
+    def record_time(link, state, payload):
+        if state in ("discovered", "rooted"):
+            times_ns.append(deployment.env.now)
+
+    deployment.watch = record_time
+    tree_phase = deployment.run().signalling["by_phase"]["tree"]
+    return tree_phase["messages"], tree_phase["bytes"], (times_ns[-1] - times_ns[0]) / NS_PER_MS
 
 
 @table("long")
@@ -52,29 +62,32 @@ def lean(work):
     ):
         links, drops = work.size((links, drops), (min(links, 30), 1))
         keys = {"network.link_count": links, "network.asymmetric_fraction": int(kind == "asymmetric")}
-        ghs, ours = (
+        ghs_costs, lean_costs = (
             np.mean(work.map(partial(tree_cost, name, keys | keys_of(tree)), range(9000, 9000 + drops)), axis=0)
             for tree in ("ghs", "lean")
         )
-        yield (
-            f"{links:,} {kind}",
-            drops,
-            *(f"{a:,.0f} → {b:,.0f} ({b / a:.0%})" for a, b in zip(ghs, ours, strict=True)),
-        )
+        costs = zip(ghs_costs, lean_costs, strict=True)
+        yield f"{links:,} {kind}", drops, *(f"{old:,.0f} → {new:,.0f} ({new / old:.0%})" for old, new in costs)
 
 
 def time_and_bytes(keys):
-    outcome = deployment("paper", keys).run()
+    """Run the scenario `paper`, and format its convergence time in ms and the kB that it sent."""
+    outcome = deploy("paper", keys).run()
     took = "never" if outcome.convergence_ms is None else f"{outcome.convergence_ms:,.0f}"
     return f"{took} / {outcome.signalling['bytes'] / 1000:,.0f}"
 
 
 def by_channel(work, links, titles):
-    runs = [keys_of(name) | CHANNELS[title] | {"network.link_count": links} for name in PROTOCOLS for title in titles]
-    cells = iter(work.map(time_and_bytes, runs))
+    """Yield a table with a row for each protocol, and a column for each of the `CHANNELS` that `titles` names."""
+    runs = {
+        (name, title): keys_of(name) | CHANNELS[title] | {"network.link_count": links}
+        for name in PROTOCOLS
+        for title in titles
+    }
+    fields = dict(zip(runs, work.map(time_and_bytes, runs.values()), strict=True))
     yield f"{links} links: ms / kB sent", *titles
     for name in PROTOCOLS:
-        yield f"`{name}`", *(next(cells) for _ in titles)
+        yield f"`{name}`", *(fields[name, title] for title in titles)
 
 
 @table("quick")
@@ -97,7 +110,7 @@ def broadcasts(work):
         ("`refined` with `lean`", "refined", "lean", "beacon"),
     ):
         keys = {"protocol.name": name, "protocol.tree": tree, "protocol.discovery": discovery}
-        signalling = deployment("dense", keys).run().signalling
+        signalling = deploy("dense", keys).run().signalling
         sizes = (f"{signalling[key] / 1000:,.0f}" for key in ("bytes", "delivered_bytes"))
         yield f"{title}, {discovery}", f"{signalling['by_phase']['discovery']['messages']:,}", *sizes
 
@@ -108,28 +121,30 @@ def sparse(work):
     networks = [
         build_network(distspin.load_scenario("city", keys | {"network.storage": way})) for way in ("sparse", "dense")
     ]
-    spins = deployment("city", keys).run().spins
-    ours, true = (network.disturbance(network.suffered(spins)) for network in networks)
-    error_db = 10 * np.log10(ours / true)
+    spins = deploy("city", keys).run().spins
+    approximate, true = (network.disturbance(network.suffered(spins)) for network in networks)
+    error_db = 10 * np.log10(approximate / true)
     rates = [measure_rates(network, [spins], 2000, 10, 1)[0].summary() for network in networks]
     yield "", "sparse", "dense"
     yield "pairs held", *(f"{len(network.pairs):,}" for network in networks)
     yield "edges", *(f"{network.edges(0).sum():,}" for network in networks)
     for title, key in (("mean rate, Mbit/s", "mean_mbps"), ("5th percentile, Mbit/s", "p5_mbps")):
-        yield title, *(f"{own[key]:.4g}" for own in rates)
+        yield title, *(f"{summary[key]:.4g}" for summary in rates)
     errors = f"{error_db.mean():.4f}, {np.sqrt((error_db**2).mean()):.3f}, {abs(error_db).max():.2f}"
     yield "error of the long-term SINRs, dB: mean, rms, worst", errors, ""
 
 
 def search(links, seed):
-    keys, start = {"network.link_count": links, "network.asymmetric_fraction": seed % 2}, time.process_time()
+    """Search one drop for its optimum. Return the CPU seconds, the nodes searched, and whether it was proven."""
+    keys = {"network.link_count": links, "network.asymmetric_fraction": seed % 2}
+    start = time.process_time()
     answer = distspin.compare("paper", keys | {"data.frames": 1}, seed=seed, methods=["optimal"]).methods["optimal"]
     return time.process_time() - start, answer["nodes"], answer["proven_optimal"]
 
 
 @table("long")
 def exact(work):
-    yield "links", "proven", "median", "longest", "median nodes", "most nodes"
+    yield "links", "drops proven", "median time", "longest time", "median nodes", "most nodes"
     for links, drops in work.size(((30, 20), (40, 10)), ((8, 2),)):
         seconds, nodes, proven = zip(*work.map(partial(search, links), range(drops)), strict=True)
         times = (f"{value:.1f} s" for value in (np.median(seconds), max(seconds)))
@@ -145,9 +160,10 @@ def campaign(work):
 
 
 def benchmarks(*names):
+    """Run the named benchmarks of run.py, and return the header and the rows of the table that it prints."""
     command = [sys.executable, Path(__file__).with_name("run.py"), *names]
     lines = subprocess.run(command, check=True, stdout=subprocess.PIPE, encoding="utf-8").stdout.splitlines()
-    return [line[2:-2].split(" | ") for line in lines if line.startswith("| ")]
+    return [line.removeprefix("| ").removesuffix(" |").split(" | ") for line in lines if line.startswith("| ")]
 
 
 @table("named")

@@ -1,11 +1,13 @@
-"""What the tables of docs/figures.md share: their list, and the means to measure them."""
+"""The list of the tables of docs/figures.md, and the tools that their functions share to run and read sweeps."""
 
 import hashlib
 import os
 import pickle
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -13,25 +15,40 @@ import distspin
 
 ROOT = Path(__file__).resolve().parents[2]
 TABLES = {}
-_ONLY_SHOW = {"cli", "views"}
-KINDS = {0: "symmetric", 1: "asymmetric"}
+# These packages only show results, so a change in them leaves a kept sweep valid.
+_DISPLAY_PACKAGES = {"cli", "views"}
+_TRIAL_KEYS = {"study.drops": 2, "study.max_link_drops": None, "data.frames": 20}
+# The two values of `network.asymmetric_fraction` that the studies use.
+SYMMETRIC, ASYMMETRIC = 0, 1
+LINK_KINDS = {SYMMETRIC: "symmetric", ASYMMETRIC: "asymmetric"}
 PROTOCOLS = ("ghs", "lean", "refined", "local", "central", "central-compact", "dsa", "mgm", "max-sum")
 
 
 class MissingDataError(Exception):
-    """A table needs data that are not here, and stays as it is."""
+    """A table needs data that this machine does not have, so the page keeps the old table."""
+
+
+class Table(NamedTuple):
+    """A function that takes a `Work` and yields a header and rows, and its kind as `table` explains it."""
+
+    measure: Callable
+    kind: str
 
 
 def rounded(value):
+    """Format a number with three significant digits, and with commas between the thousands."""
     return f"{float(f'{value:.3g}'):,.10g}"
 
 
 def table(kind):
-    """A `quick` table is the same on any machine, and CI checks it. A `long` one is not checked. A `named` one is
-    made only when asked for by name."""
+    """Register a function as the table of the same name, with hyphens for its underscores.
+
+    A table of the kind `quick` is the same on any machine, and CI checks it. A `long` one is not checked. A `named` one
+    is measured only when it is asked for by name.
+    """
 
     def register(function):
-        TABLES[function.__name__.replace("_", "-")] = function, kind
+        TABLES[function.__name__.replace("_", "-")] = Table(function, kind)
         return function
 
     return register
@@ -39,74 +56,86 @@ def table(kind):
 
 @dataclass
 class Study:
-    """A finished sweep. Points are picked by their values, in the order of the grid's keys."""
+    """A finished sweep. Its methods take a `point` of the grid as its values, in the order of the grid's keys."""
 
     sweep: distspin.Sweep
 
-    def _of(self, rows, method, point):
+    def _select(self, rows, method, point):
         keys = self.sweep.grid_keys
         return [row for row in rows if row["method"] == method and tuple(row[key] for key in keys) == point]
 
     def case(self, *names):
-        rows, summary = ([row for row in own if row["case"] in names] for own in (self.sweep.rows, self.sweep.summary))
+        """Return the part of the study that belongs to the named cases."""
+        rows = [row for row in self.sweep.rows if row["case"] in names]
+        summary = [row for row in self.sweep.summary if row["case"] in names]
         return Study(replace(self.sweep, rows=rows, summary=summary))
 
     def points(self):
+        """Return the points of the grid, in ascending order."""
         return sorted({tuple(row[key] for key in self.sweep.grid_keys) for row in self.sweep.rows})
 
-    def cell(self, method, metrics, *point):
-        """The estimates of some metrics, with bytes as kB; a dash where the method has none."""
-        found = {row["metric"]: row["estimate"] for row in self._of(self.sweep.summary, method, point)}
-        if not found.keys() >= {*metrics}:
+    def field(self, method, metrics, *point):
+        """Format the estimates of some metrics for one field of a table, with bytes as kB, or as a dash if missing."""
+        estimates = {row["metric"]: row["estimate"] for row in self._select(self.sweep.summary, method, point)}
+        if any(name not in estimates for name in metrics):
             return "–"
-        return " / ".join(rounded(found[name] / (1000 if "bytes" in name else 1)) for name in metrics)
+        return " / ".join(rounded(estimates[name] / (1000 if "bytes" in name else 1)) for name in metrics)
 
     def summary(self, method, metric, *point):
-        (row,) = (row for row in self._of(self.sweep.summary, method, point) if row["metric"] == metric)
+        """Return the summary's row for one metric, with its `drops`, `estimate`, `low` and `high`."""
+        (row,) = (row for row in self._select(self.sweep.summary, method, point) if row["metric"] == metric)
         return row
 
     def estimate(self, method, metric, *point):
+        """Return the estimate of one metric."""
         return self.summary(method, metric, *point)["estimate"]
 
     def interval(self, method, metric, *point, form=".2f"):
-        found = self.summary(method, metric, *point)
-        ends = "" if found["low"] is None else f" ({found['low']:{form}}–{found['high']:{form}})"
-        return f"{found['estimate']:{form}}{ends}"
+        """Format the estimate of one metric, followed by its 95% interval if it has one."""
+        row = self.summary(method, metric, *point)
+        ends = "" if row["low"] is None else f" ({row['low']:{form}}–{row['high']:{form}})"
+        return f"{row['estimate']:{form}}{ends}"
 
     def column(self, method, name, *point):
-        return [row[name] for row in self._of(self.sweep.rows, method, point)]
+        """Return the value that the column `name` has in each drop."""
+        return [row[name] for row in self._select(self.sweep.rows, method, point)]
 
 
 @dataclass
 class Work:
+    """How the tables are measured: where sweeps are kept, with how many processes, and whether only as a trial."""
+
     folder: Path
     jobs: int | None
     trial: bool
 
     def size(self, full, trial):
+        """Return `trial` in a trial, and otherwise `full`."""
         return trial if self.trial else full
 
     def map(self, function, *arguments):
+        """Call a function with each of the arguments in several processes, and return the results in order."""
         with ProcessPoolExecutor(self.jobs) as pool:
             return list(pool.map(function, *arguments))
 
     def study(self, name, keys=None):
-        """A sweep is kept, and resumed, for as long as its keys and the code that computes it stay the same."""
+        """Run a bundled study. Its sweep is kept, and used again while its keys and the code stay the same."""
         import fcntl
 
-        keys = (keys or {}) | self.size({}, {"study.drops": 2, "study.max_link_drops": None, "data.frames": 20})
+        keys = (keys or {}) | self.size({}, _TRIAL_KEYS)
         digest = hashlib.sha256(repr(keys).encode() + distspin.scenarios()[name].read_bytes())
         package = Path(distspin.__file__).parent
         for path in sorted(package.rglob("*.py")):
-            if path.relative_to(package).parts[0] not in _ONLY_SHOW:
+            if path.relative_to(package).parts[0] not in _DISPLAY_PACKAGES:
                 digest.update(path.read_bytes())
         out = self.folder / f"{name}-{digest.hexdigest()[:10]}"
+        finished, partial = out.with_suffix(".pickle"), out.with_suffix(".partial")
         self.folder.mkdir(parents=True, exist_ok=True)
         with out.with_suffix(".lock").open("w") as lock:
-            fcntl.flock(lock, fcntl.LOCK_EX)  # another table may be running the same sweep
-            if not (kept := out.with_suffix(".pickle")).exists():
+            fcntl.flock(lock, fcntl.LOCK_EX)  # Another table may be running the same sweep.
+            if not finished.exists():
                 sweep = distspin.sweep(name, keys, out=out, jobs=self.jobs)
                 assert not sweep.failures, sweep.failures[0]
-                (draft := out.with_suffix(".partial")).write_bytes(pickle.dumps(sweep))
-                draft.replace(kept)
-        return Study(pickle.loads(kept.read_bytes()))
+                partial.write_bytes(pickle.dumps(sweep))
+                partial.replace(finished)
+        return Study(pickle.loads(finished.read_bytes()))

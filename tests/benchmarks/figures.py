@@ -1,7 +1,7 @@
-"""Regenerates the tables of docs/figures.md in place: `python tests/benchmarks/figures.py [NAME ...]`.
+"""Measure the tables of docs/figures.md and write them into that page: `python tests/benchmarks/figures.py [NAME ...]`.
 
-To add a table, write a function under `@table` that yields its header and then its rows, and put a pair of markers
-with its name in the page.
+To add a table, write a function under `@table` that yields its header and then its rows. Then put a pair of markers,
+`<!-- table: NAME -->` and `<!-- end -->`, into the page.
 """
 
 import argparse
@@ -14,104 +14,129 @@ import time
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
 
+# Importing these modules registers their tables in TABLES.
 import figure_protocols  # noqa: F401
 import figure_runs  # noqa: F401
 import figure_studies  # noqa: F401
 from figure_tools import ROOT, TABLES, MissingDataError, Work
 
-BLOCK = re.compile(r"(?<=<!-- table: )(?P<name>[\w-]+) -->\n(?P<text>.*?)<!-- end -->", re.S)
+TABLE_BLOCK = re.compile(r"(?<=<!-- table: )(?P<name>[\w-]+) -->\n(?P<text>.*?)<!-- end -->", re.S)
 
 
 def markdown(rows):
-    header, *rest = ([str(cell) for cell in row] for row in rows)
-    lines = [f"| {' | '.join(row)} |" for row in (header, *rest)]
+    """Return a header and its rows as a Markdown table, with a blank line before and after it."""
+    header, *body = ([str(field) for field in row] for row in rows)
+    lines = [f"| {' | '.join(row)} |" for row in (header, *body)]
     return "\n".join(["", lines[0], "|---" * len(header) + "|", *lines[1:], "", ""])
 
 
-def replaced(page, name, text):
-    return BLOCK.sub(lambda block: f"{name} -->\n{text}<!-- end -->" if block["name"] == name else block[0], page)
+def replace_table(page, name, text):
+    """Return the page with `text` between the markers of the table `name`."""
+    return TABLE_BLOCK.sub(lambda block: f"{name} -->\n{text}<!-- end -->" if block["name"] == name else block[0], page)
 
 
-def arguments():
+def parse_arguments():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(TABLES)}")
     parser.add_argument(
-        "--check", action="store_true", help="change nothing; fail if a table, by default a quick one, differs"
+        "--check", action="store_true", help="change nothing, and fail if a table differs; by default the quick tables"
     )
     parser.add_argument("--page", type=Path, help="a copy of the page to work on")
     parser.add_argument("--work", type=Path, default=ROOT / "runs" / "figures", help="where sweeps are kept")
     parser.add_argument("--jobs", type=int, help="processes to use; by default one for each core")
     parser.add_argument(
-        "--trial", action="store_true", help="few drops and small networks, to try the tables on a copy"
+        "--trial", action="store_true", help="use few drops and small networks, to try the tables on a copy"
     )
     parser.add_argument("--print", action="store_true", help="print the named tables, and leave the page alone")
-    given = parser.parse_args()
-    if unknown := set(given.names) - TABLES.keys():
+    arguments = parser.parse_args()
+    if unknown := set(arguments.names) - TABLES.keys():
         parser.error(f"there is no table {unknown.pop()!r}. Choose from {', '.join(TABLES)}.")
-    if given.trial and not (given.page or given.print):
+    if arguments.trial and not (arguments.page or arguments.print):
         parser.error("--trial gives figures that are not fit for the manual. Name a copy with --page.")
-    return given
+    return arguments
 
 
-def measured(name, given):
-    """In a process of its own, so that no failure, even for want of memory, takes another table with it."""
-    options = [f"--work={given.work}", *[f"--jobs={given.jobs}"] * bool(given.jobs), *["--trial"] * given.trial]
+def measure_table(name, arguments):
+    """Return a table's name, its text and the seconds it took. The text is None if it failed, and empty if skipped.
+
+    The table is measured in a process of its own, so that its failure, even for lack of memory, stops no other table.
+    """
+    command = [sys.executable, "-Xutf8", __file__, "--print", name, f"--work={arguments.work}"]
+    if arguments.jobs:
+        command.append(f"--jobs={arguments.jobs}")
+    if arguments.trial:
+        command.append("--trial")
     start = time.monotonic()
-    ended = subprocess.run([sys.executable, "-Xutf8", __file__, "--print", name, *options], stdout=subprocess.PIPE)
-    text = None if ended.returncode else ended.stdout.decode().replace("\r\n", "\n")
+    process = subprocess.run(command, stdout=subprocess.PIPE)
+    text = None if process.returncode else process.stdout.decode().replace("\r\n", "\n")
     return name, text, time.monotonic() - start
 
 
-def all_measured(names, given):
-    """Several at once, so that a table with one process leaves no core idle. A `named` one is timed, and runs alone."""
-    alone = [name for name in names if TABLES[name][1] == "named"]
-    pool = ThreadPoolExecutor(given.jobs or os.cpu_count())
+def measure_tables(names, arguments):
+    """Yield what `measure_table` returns for each table, as soon as that table is finished.
+
+    Several tables are measured at once, so that one that uses a single process leaves no core idle. Tables of the kind
+    `named` measure computing time, so each of them runs alone at the end.
+    """
+    alone = [name for name in names if TABLES[name].kind == "named"]
+    pool = ThreadPoolExecutor(arguments.jobs or os.cpu_count())
     try:
-        for done in as_completed([pool.submit(measured, name, given) for name in names if name not in alone]):
-            yield done.result()
+        futures = [pool.submit(measure_table, name, arguments) for name in names if name not in alone]
+        for future in as_completed(futures):
+            yield future.result()
     finally:
         pool.shutdown(cancel_futures=True)
-    yield from (measured(name, given) for name in alone)
+    for name in alone:
+        yield measure_table(name, arguments)
 
 
-def print_tables(given):
-    for name in given.names:
+def print_tables(arguments):
+    """Measure the named tables in this process, and print them."""
+    work = Work(arguments.work, arguments.jobs, arguments.trial)
+    for name in arguments.names:
         try:
-            print(markdown(TABLES[name][0](Work(given.work, given.jobs, given.trial))), end="")
+            print(markdown(TABLES[name].measure(work)), end="")
         except MissingDataError as missing:
             print(f"{name}: skipped, since {missing} is not here", file=sys.stderr)
 
 
-def write_tables(given):
-    path, stale, failed = given.page or ROOT / "docs" / "figures.md", [], []
-    if unmatched := TABLES.keys() ^ {block["name"] for block in BLOCK.finditer(path.read_text("utf-8"))}:
+def write_tables(arguments):
+    """Measure the tables and write them into the page. With `--check`, only show how they differ from the page."""
+    path = arguments.page or ROOT / "docs" / "figures.md"
+    names_in_page = {block["name"] for block in TABLE_BLOCK.finditer(path.read_text("utf-8"))}
+    if unmatched := TABLES.keys() ^ names_in_page:
         sys.exit(f"{path}: each table needs both a function and its markers: {', '.join(sorted(unmatched))}.")
-    kinds = ["quick"] if given.check else ["quick", "long"]
-    names = given.names or [name for name, (_, kind) in TABLES.items() if kind in kinds]
-    for name, text, seconds in all_measured(names, given):
+    kinds = ["quick"] if arguments.check else ["quick", "long"]
+    names = arguments.names or [name for name, table in TABLES.items() if table.kind in kinds]
+    outdated, failed = [], []
+    for name, text, seconds in measure_tables(names, arguments):
         if text is None:
             failed.append(name)
             print(f"{name}: failed, {seconds:.0f} s", flush=True)
         if not text:
             continue
-        page = path.read_text("utf-8")  # only now, so that an edit made meanwhile is kept
-        fresh = replaced(page, name, text)
-        print(f"{name}: {'the same' if fresh == page else 'differs'}, {seconds:.0f} s", flush=True)
-        if fresh != page and given.check:
-            print(
-                "\n".join(difflib.unified_diff(page.splitlines(), fresh.splitlines(), "page", "now", lineterm="", n=0))
-            )
-            stale.append(name)
-        elif fresh != page:
-            path.write_text(fresh, "utf-8", newline="\n")
-    if failed or stale:
+        page = path.read_text("utf-8")  # The page is read again for each table, so that edits made meanwhile are kept.
+        new_page = replace_table(page, name, text)
+        print(f"{name}: {'the same' if new_page == page else 'differs'}, {seconds:.0f} s", flush=True)
+        if new_page == page:
+            continue
+        if arguments.check:
+            difference = difflib.unified_diff(page.splitlines(), new_page.splitlines(), "page", "now", lineterm="", n=0)
+            print("\n".join(difference))
+            outdated.append(name)
+        else:
+            path.write_text(new_page, "utf-8", newline="\n")
+    if failed or outdated:
         problem = "Some tables failed" if failed else "Out of date"
-        sys.exit(f"{problem}. Run: python tests/benchmarks/figures.py {' '.join(failed + stale)}")
+        sys.exit(f"{problem}. Run: python tests/benchmarks/figures.py {' '.join(failed + outdated)}")
 
 
 def main():
-    given = arguments()
-    (print_tables if given.print else write_tables)(given)
+    arguments = parse_arguments()
+    if arguments.print:
+        print_tables(arguments)
+    else:
+        write_tables(arguments)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,7 @@
-"""PyDistSim's MegaMerger on a complete graph of 100 nodes. Prints the messages and the CPU seconds of the run alone."""
+"""A peer for run.py: the simulator PyDistSim builds a spanning tree of a complete graph of 100 nodes, with MegaMerger.
+
+The script prints the number of messages, and the CPU seconds of the simulation without its set-up.
+"""
 
 import random
 import time

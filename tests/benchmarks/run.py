@@ -1,6 +1,7 @@
-"""The benchmarks: `python tests/benchmarks/run.py [NAME ...]`. Each is a ratio to a peer measured in the same run.
+"""Run the benchmarks of speed and memory: `python tests/benchmarks/run.py [NAME ...]`.
 
-It prints a Markdown table. It needs a POSIX system and the `bench` extra.
+Absolute times depend on the machine. So each figure is divided by that of a *peer*, which is something comparable that
+is measured in the same run. The script prints a Markdown table. It needs a POSIX system and the `bench` extra.
 """
 
 import json
@@ -29,6 +30,8 @@ NYCMESH = HERE.parents[2] / "shared" / "data" / "nycmesh" / "links.csv"
 
 @dataclass
 class Cost:
+    """What a job printed, and the time and memory that it used."""
+
     out: str
     wall_s: float
     cpu_s: float
@@ -36,90 +39,120 @@ class Cost:
 
     @property
     def messages(self):
+        """The number of messages in the result that `distspin run --json` printed."""
         return json.loads(self.out)["signalling"]["messages"]
 
 
-def python(*arguments):
-    """The cost of a whole process."""
+@dataclass
+class Row:
+    """One line of the table. The goal for the ratio is either `at_least` or `at_most`."""
+
+    title: str
+    figure: str
+    peer_figure: str
+    ratio: float
+    at_least: float | None = None
+    at_most: float | None = None
+
+    def markdown(self):
+        """Format the row, and mark a goal that was missed."""
+        if self.at_least is not None:
+            goal, met = f"≥ {self.at_least}", self.ratio >= self.at_least
+        else:
+            goal, met = f"≤ {self.at_most}", self.ratio <= self.at_most
+        if not met:
+            goal += ", missed"
+        return f"| {self.title} | {self.figure} | {self.peer_figure} | {self.ratio:.2f} | {goal} |"
+
+
+def run_python(*arguments):
+    """Run Python in a new process, and return the cost of that whole process."""
     start = time.perf_counter()
     process = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.PIPE, text=True)
     out = process.stdout.read()
     _, status, usage = os.wait4(process.pid, 0)
     process.returncode = status
     assert status == 0, arguments
-    peak_mb = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    peak_mb = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)  # macOS counts bytes, and Linux KiB.
     return Cost(out, time.perf_counter() - start, usage.ru_utime + usage.ru_stime, peak_mb)
 
 
 def run(scenario, *options, **keys):
+    """Return the cost of `distspin run`. In `keys`, two underscores stand for the dot of a scenario key."""
     sets = (f"--set={key.replace('__', '.')}={value}" for key, value in keys.items())
-    return python("-m", "distspin", "run", scenario, "--json", *options, *sets)
+    return run_python("-m", "distspin", "run", scenario, "--json", *options, *sets)
 
 
 def best(rounds, *jobs):
-    """Each job's cheapest run. They take turns, so that a busy moment hurts all alike."""
+    """Run each job several times, and return its lowest cost. They take turns, so a busy machine slows all alike."""
     costs = [[job() for job in jobs] for _ in range(rounds)]
     return [min(column, key=lambda cost: cost.cpu_s) for column in zip(*costs, strict=True)]
 
 
 def in_process(job):
+    """Call a function in this process, and return a cost that has only its CPU time."""
     start = time.process_time()
     job()
     return Cost("", 0, time.process_time() - start, 0)
 
 
 def messages():
+    """Compare the messages per second with bare SimPy, and measure what saving a trace adds."""
     with tempfile.TemporaryDirectory() as folder:
-        bare, control, whole, traced = best(
+        simpy, one_frame, whole, traced = best(
             5,
-            lambda: python(HERE / "peer_simpy.py"),
+            lambda: run_python(HERE / "peer_simpy.py"),
             lambda: run("paper", network__link_count=400, data__frames=1, data__timeline_frames=1),
             lambda: run("paper", network__link_count=400),
             lambda: run("paper", "--out", f"{folder}/run", "--overwrite", network__link_count=400),
         )
-    theirs = int(bare.out) / bare.cpu_s
-    for name, cost in (("1,000 data frames", whole), ("1 data frame", control)):
-        ours = cost.messages / cost.cpu_s
-        yield (
+    peer_speed = int(simpy.out) / simpy.cpu_s
+    for name, cost in (("1,000 data frames", whole), ("1 data frame", one_frame)):
+        speed = cost.messages / cost.cpu_s
+        yield Row(
             f"Messages per CPU second, 400 links, {name}",
-            f"{ours:,.0f}",
-            f"bare SimPy: {theirs:,.0f}",
-            ours / theirs,
-            "≥",
-            0.25,
+            f"{speed:,.0f}",
+            f"bare SimPy: {peer_speed:,.0f}",
+            speed / peer_speed,
+            at_least=0.25,
         )
-    yield (
+    yield Row(
         "Saving the trace, 400 links",
         f"{traced.cpu_s:.2f} s",
         f"no trace: {whole.cpu_s:.2f} s",
         traced.cpu_s / whole.cpu_s,
-        "≤",
-        2,
+        at_most=2,
     )
 
 
 def pydistsim():
-    count, seconds = map(float, python(HERE / "peer_pydistsim.py").out.split())
+    """Compare the messages per second with the simulator PyDistSim."""
+    peer_messages, peer_seconds = map(float, run_python(HERE / "peer_pydistsim.py").out.split())
     scenario, outcomes = distspin.load_scenario("paper", {"network.link_count": 100}), []
-    (cost,) = best(3, lambda: in_process(lambda: outcomes.append(Deployment(scenario, build_network(scenario)).run())))
-    ours, theirs = outcomes[0].signalling["messages"] / cost.cpu_s, count / seconds
-    yield (
+
+    def simulate():
+        outcomes.append(Deployment(scenario, build_network(scenario)).run())
+
+    (cost,) = best(3, lambda: in_process(simulate))
+    speed, peer_speed = outcomes[0].signalling["messages"] / cost.cpu_s, peer_messages / peer_seconds
+    yield Row(
         "Messages per CPU second, 100 links, simulation alone",
-        f"{ours:,.0f}",
-        f"PyDistSim: {theirs:,.0f}",
-        ours / theirs,
-        "≥",
-        25,
+        f"{speed:,.0f}",
+        f"PyDistSim: {peer_speed:,.0f}",
+        speed / peer_speed,
+        at_least=25,
     )
 
 
 def frames():
+    """Compare the time for data frames with the time to draw their fading, and check that memory does not grow."""
+
     def draw(count):
         rng, buffer = np.random.default_rng(1), np.empty(1 << 16)
-        for _ in range(count >> 16):
+        for _ in range(count // len(buffer)):
             rng.standard_exponential(out=buffer)
 
-    def pair(links, count, spins):
+    def time_frames_and_draws(links, count, spins):
         network = build_network(distspin.load_scenario("paper", {"network.link_count": links}))
         return best(
             3,
@@ -130,14 +163,13 @@ def frames():
     for links, count in ((20, 100_000), (400, 500)):
         fixed = np.arange(links) % 2
         for name, spins in (("", [fixed]), (", with the random-spin baseline", [fixed, np.full(links, RANDOM)])):
-            ours, theirs = pair(links, count, spins)
-            yield (
+            cost, peer_cost = time_frames_and_draws(links, count, spins)
+            yield Row(
                 f"{count:,} frames, {links} links{name}",
-                f"{ours.cpu_s:.2f} s",
-                f"NumPy's draws: {theirs.cpu_s:.2f} s",
-                ours.cpu_s / theirs.cpu_s,
-                "≤",
-                2,
+                f"{cost.cpu_s:.2f} s",
+                f"NumPy's draws: {peer_cost.cpu_s:.2f} s",
+                cost.cpu_s / peer_cost.cpu_s,
+                at_most=2,
             )
 
     def peak_mb(count):
@@ -148,48 +180,52 @@ def frames():
         return peak
 
     few, many = peak_mb(10_000), peak_mb(1_000_000)
-    yield (
+    yield Row(
         "Memory for 1,000,000 frames, 20 links",
         f"{many:.1f} MB",
         f"10,000 frames: {few:.1f} MB",
         many / few,
-        "≤",
-        1.1,
+        at_most=1.1,
     )
 
 
 def start():
-    shown, first, bare = best(
-        5, lambda: python("-m", "distspin", "--help"), lambda: run("paper"), lambda: python("-c", "import numpy")
+    """Compare the wall time of two short commands with the time to import NumPy."""
+    help_cost, run_cost, numpy_cost = best(
+        5,
+        lambda: run_python("-m", "distspin", "--help"),
+        lambda: run("paper"),
+        lambda: run_python("-c", "import numpy"),
     )
-    for name, cost, goal in (("distspin --help", shown, 2), ("distspin run paper", first, 15)):
-        yield (
+    for name, cost, goal in (("distspin --help", help_cost, 2), ("distspin run paper", run_cost, 15)):
+        yield Row(
             f"`{name}`",
             f"{cost.wall_s:.2f} s",
-            f"importing NumPy: {bare.wall_s:.2f} s",
-            cost.wall_s / bare.wall_s,
-            "≤",
-            goal,
+            f"importing NumPy: {numpy_cost.wall_s:.2f} s",
+            cost.wall_s / numpy_cost.wall_s,
+            at_most=goal,
         )
 
 
 def against_1000(name, cost, goal):
+    """Return the row that compares a large run with the 1,000 links of the scenario `city`."""
     (small,) = best(3, lambda: run("city"))
-    return (
+    return Row(
         name,
         f"{cost.cpu_s:.1f} s, {cost.peak_mb:,.0f} MB",
         f"1,000 links: {small.cpu_s:.1f} s",
         cost.cpu_s / small.cpu_s,
-        "≤",
-        goal,
+        at_most=goal,
     )
 
 
 def scale():
+    """Measure a sparse network of 10,000 links."""
     yield against_1000("10,000 sparse links", run("city", network__link_count=10_000), 15)
 
 
 def nycmesh():
+    """Measure the positions of NYC Mesh, with every link a neighbour of every other."""
     if not NYCMESH.exists():
         print("skipped nycmesh: ../shared/data/nycmesh is not here", file=sys.stderr)
         return
@@ -199,19 +235,17 @@ def nycmesh():
 
 
 def huge():
+    """Measure a sparse network of 100,000 links. This takes minutes, so it runs only when it is named."""
     yield against_1000("100,000 sparse links", run("city", network__link_count=100_000), 225)
 
 
-USUAL = {job.__name__: job for job in (messages, pydistsim, frames, start, scale, nycmesh)}
+DEFAULT_BENCHMARKS = {job.__name__: job for job in (messages, pydistsim, frames, start, scale, nycmesh)}
 
 if __name__ == "__main__":
-    jobs = USUAL | {"huge": huge}
-    if unknown := set(sys.argv[1:]) - jobs.keys():
-        sys.exit(f"No benchmark {unknown.pop()!r}. Choose from {', '.join(jobs)}.")
+    benchmarks = DEFAULT_BENCHMARKS | {"huge": huge}
+    if unknown := set(sys.argv[1:]) - benchmarks.keys():
+        sys.exit(f"No benchmark {unknown.pop()!r}. Choose from {', '.join(benchmarks)}.")
     print("| benchmark | distspin | peer | ratio | goal |\n|---|---|---|---|---|")
-    for name in sys.argv[1:] or USUAL:
-        for title, ours, theirs, ratio, sign, goal in jobs[name]():
-            met = ratio >= goal if sign == "≥" else ratio <= goal
-            print(
-                f"| {title} | {ours} | {theirs} | {ratio:.2f} | {sign} {goal}{'' if met else ', missed'} |", flush=True
-            )
+    for name in sys.argv[1:] or DEFAULT_BENCHMARKS:
+        for row in benchmarks[name]():
+            print(row.markdown(), flush=True)

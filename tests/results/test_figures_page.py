@@ -1,4 +1,4 @@
-"""The quick tables of docs/figures.md are what the code gives today."""
+"""Check that the quick tables of docs/figures.md are up to date, and that their generator can correct them."""
 
 import subprocess
 import sys
@@ -10,18 +10,20 @@ pytestmark = pytest.mark.slow
 
 
 def figures(*arguments):
+    """Run the generator of the tables, and return the finished process."""
     command = [sys.executable, ROOT / "tests" / "benchmarks" / "figures.py", "--jobs=1", *arguments]
     return subprocess.run(command, capture_output=True, encoding="utf-8")
 
 
 def test_the_page_is_up_to_date():
-    ended = figures("--check")
-    assert ended.returncode == 0 and "channels: the same" in ended.stdout, ended.stdout + ended.stderr
+    process = figures("--check")
+    assert process.returncode == 0 and "channels: the same" in process.stdout, process.stdout + process.stderr
 
 
-def test_a_wrong_figure_is_found_and_mended_in_place_though_another_table_fails(tmp_path):
-    right, page = (ROOT / "docs" / "figures.md").read_text("utf-8"), tmp_path / "figures.md"
-    page.write_text(right.replace("| `ghs`, exchange | ", "| `ghs`, exchange | 1"), "utf-8")
-    assert figures("--check", "broadcasts", "--page", page).returncode == 1 and page.read_text("utf-8") != right
-    ended = figures("paper-gains", "broadcasts", "--page", page, "--work", page)  # no sweep can be kept in a file
-    assert ended.stderr.rstrip().endswith("figures.py paper-gains") and page.read_text("utf-8") == right
+def test_a_wrong_figure_is_found_and_corrected_in_place_though_another_table_fails(tmp_path):
+    original, page = (ROOT / "docs" / "figures.md").read_text("utf-8"), tmp_path / "figures.md"
+    page.write_text(original.replace("| `ghs`, exchange | ", "| `ghs`, exchange | 1"), "utf-8")
+    assert figures("--check", "broadcasts", "--page", page).returncode == 1 and page.read_text("utf-8") != original
+    # --work names a file and not a folder, so the table paper-gains cannot keep its sweep, and fails.
+    process = figures("paper-gains", "broadcasts", "--page", page, "--work", page)
+    assert process.stderr.rstrip().endswith("figures.py paper-gains") and page.read_text("utf-8") == original
