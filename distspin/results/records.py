@@ -1,12 +1,17 @@
-"""The dicts within a result. `docs/formats.md` explains each field."""
+"""The types of the dicts within a result. `docs/formats.md` and `docs/plans.md` explain each field.
+
+The *baseline* is the slots that the operator of a real network would use with no coordination. The *window* is the
+time from zero, with convergence, drift and faults in it.
+"""
 
 from typing import Literal, NotRequired, TypedDict
 
 from distspin.radio.rates.statistics import RateSummary
+from distspin.sim.records import MaybeNone
 
 
 class Setting(TypedDict):
-    """What the agents ran, and over which kind of channel."""
+    """The protocol that the links ran, and the kind of control channel that they used."""
 
     name: str
     tree: str
@@ -25,40 +30,35 @@ class DataSetting(TypedDict):
 
 
 class Centralized(TypedDict):
-    """The agents' answer against centralized MST-DP."""
+    """How the protocol's spins compare with those of centralized MST-DP."""
 
     utility: float
     same_tree: bool
     matches: bool
 
 
-class _WholeWindow(TypedDict, total=False):
-    """Absent from runs saved by 0.1.0."""
+class Payoff(TypedDict):
+    """Whether coordinating paid over the window, compared with random spins."""
 
-    network_changes: bool
+    air_share: float
+    window_ms: float
+    network_changes: bool | None
     mean_mbps: float
-    p5_mbps: float
+    p5_mbps: float | MaybeNone
     random_mean_mbps: float
-    random_p5_mbps: float
-    mean_gain_error: float
+    random_p5_mbps: float | MaybeNone
+    throughput_mbps: float
+    random_throughput_mbps: float
+    net_gain: float | None
+    break_even_ms: float | None
+    mean_gain_error: float | None
     p5_gain_error: float | None
     settled_mean_gain_error: float | None
     settled_p5_gain_error: float | None
 
 
-class Payoff(_WholeWindow):
-    """Whether coordinating paid, over the window from time zero."""
-
-    air_share: float
-    window_ms: float
-    throughput_mbps: float
-    random_throughput_mbps: float
-    net_gain: float | None
-    break_even_ms: float | None
-
-
 class BestFound(TypedDict):
-    """The best spins that are known, against the baseline."""
+    """How the best known spins compare with the baseline."""
 
     method: str
     utility: float
@@ -79,7 +79,7 @@ class Baseline(TypedDict):
 
 
 class WindowGain(TypedDict):
-    """A protocol against the baseline, over the window from time zero."""
+    """How a protocol compares with the baseline over the window."""
 
     net_gain: float | None
     mean_gain_error: float
@@ -88,7 +88,7 @@ class WindowGain(TypedDict):
 
 
 class AgainstBaseline(TypedDict):
-    """An answer against the baseline."""
+    """How a method's spins compare with the baseline."""
 
     utility_gain: float
     better: bool
@@ -102,7 +102,7 @@ class AgainstBaseline(TypedDict):
 
 
 class Stage(TypedDict):
-    """The first so many steps of a plan's changes."""
+    """What the first `steps` steps of a plan change, and their share of its gain in utility."""
 
     steps: int
     cells: int
@@ -119,7 +119,7 @@ class Loser(TypedDict):
 
 
 class PlanSummary(TypedDict):
-    """What to change. The tables `plan` and `changes` have the details."""
+    """What a plan changes, in totals. The tables `plan` and `changes` have the details."""
 
     adopted: bool
     utility: float

@@ -1,31 +1,37 @@
-"""What the control plane reports, as the dicts of a result. `docs/formats.md` explains each field."""
+"""The types of the dicts in which a result reports the control messages. `docs/formats.md` explains each field."""
 
-from typing import NotRequired, TypedDict
+from typing import Any, NotRequired, TypeAlias, TypedDict
+
+MaybeNone: TypeAlias = Any
+"""Marks a field that every simulation fills, but that is None in a saved run which did not measure it.
+
+As in typeshed, `int | MaybeNone` lets the code that handles a new simulation use the number without a test for None.
+"""
 
 
 class Traffic(TypedDict):
-    """Transmissions and their size."""
+    """A number of transmissions, and their total size."""
 
     messages: int
     bytes: int
     bundled: NotRequired[int]
-    """Of a type or a phase: the packets that went inside bundles. They count in `bytes`, and not in `messages`."""
+    """The packets of a type or phase that were sent inside bundles. They count in `bytes`, and not in `messages`."""
 
 
 class TypeTraffic(Traffic):
-    """Of one message type."""
+    """The transmissions of one type of message."""
 
     phase: str
 
 
 class LinkTraffic(Traffic):
-    """Sent plus received by one link."""
+    """The transmissions that one link sent or received."""
 
     link: str
 
 
 class Signalling(Traffic):
-    """Every transmission, and what became of its copies."""
+    """All transmissions of a run. Each makes one copy for each addressee, which is delivered, lost or in flight."""
 
     by_phase: dict[str, Traffic]
     by_type: dict[str, TypeTraffic]
@@ -36,22 +42,20 @@ class Signalling(Traffic):
     delivered: int
     lost: int
     in_flight: int
-    delivered_bytes: NotRequired[int]
-    """Absent from runs saved by 0.1.0."""
+    delivered_bytes: int | MaybeNone
 
 
 class Convergence(Traffic):
-    """One time that the network settled."""
+    """One time that the network settled, with the transmissions that it took."""
 
     cause: str
     epoch: int
     start_ms: float
     end_ms: float
     duration_ms: float
-    spins_changed: NotRequired[int]
-    """Absent from runs saved by 0.1.0, as is the next."""
-    protocol_messages: NotRequired[int]
-    """Those beyond acknowledgements and heartbeats, whether sent alone or in a bundle."""
+    spins_changed: int | MaybeNone
+    protocol_messages: int | MaybeNone
+    """The messages other than acknowledgements and heartbeats, whether sent alone or in a bundle."""
 
 
 Wait = TypedDict("Wait", {"link": str, "peer": str | None, "for": str})

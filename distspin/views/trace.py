@@ -1,15 +1,17 @@
-"""A trace's summary and its two explanations, for the terminal."""
+"""Prints what `distspin trace` finds: a trace's totals, its critical path, and why a link has its spin."""
 
 from collections.abc import Mapping
 from typing import Any
 
 from distspin.trace.lines import printable, route
 from distspin.trace.records import ARRIVED, SENT
-from distspin.views.common.console import print_table, say
+from distspin.views.common.console import print_parts, say
 from distspin.views.common.numbers import counted, duration, number
-from distspin.views.run.terminal import print_signalling
+from distspin.views.common.parts import Table
+from distspin.views.common.signalling import signalling_table
 
 _MOST_DECISIONS = 12
+# What let a link flip, by the kind of its decision.
 _WHEN = {
     "dsa": ", when its coin let it move",
     "mgm": ", the most among its neighbours",
@@ -18,7 +20,7 @@ _WHEN = {
 
 
 def print_summary(summary: Mapping[str, Any], /) -> None:
-    """What the trace holds."""
+    """Print how many events of each kind the trace holds, and its signalling."""
     events = summary["events"]
     say(
         f"{counted(sum(events.values()), 'event')} up to {duration(summary['last_ms'])}, "
@@ -28,15 +30,14 @@ def print_summary(summary: Mapping[str, Any], /) -> None:
     for label, counts in (("Events", events), ("Drops", summary["drops"]), ("Faults", summary["faults"])):
         if counts:
             say(f"{label}: " + printable(", ".join(f"{count:,} {name}" for name, count in counts.items())))
-    spans = (
+    spans = [
         (phase, duration(sums["first_ms"]), duration(sums["last_ms"])) for phase, sums in summary["by_phase"].items()
-    )
-    print_table(("Phase", "first send", "last send"), spans)
-    print_signalling(summary)
+    ]
+    print_parts([Table(("Phase", "first send", "last send"), spans), signalling_table(summary)])
 
 
 def print_critical_path(path: Mapping[str, Any], /) -> None:
-    """The split of the time, then the chain, with each send folded into its delivery."""
+    """Print how the time divides among the phases, and then the chain. A send shares a row with its delivery."""
     goal = (
         "set the convergence time"
         if path["converged"]
@@ -48,7 +49,8 @@ def print_critical_path(path: Mapping[str, Any], /) -> None:
         *path["by_phase"].items(),
         ("total", {"transit_ms": path["transit_ms"], "waiting_ms": path["waiting_ms"]}),
     ]
-    print_table(("Phase", "transit", "waiting"), ((name, *map(duration, split.values())) for name, split in splits))
+    by_phase = [(name, duration(split["transit_ms"]), duration(split["waiting_ms"])) for name, split in splits]
+    print_parts([Table(("Phase", "transit", "waiting"), by_phase)])
     rows, waited = [], 0.0
     for step, following in zip(path["steps"], [*path["steps"][1:], None], strict=True):
         waited += step["waiting_ms"]
@@ -57,29 +59,28 @@ def print_critical_path(path: Mapping[str, Any], /) -> None:
             spent = (duration(value) if value else "" for value in (step["transit_ms"], waited))
             rows.append((f"#{step['id']}", route(step), printable(what), f"{step['t_ms']:,.3f}", *spent))
             waited = 0.0
-    print_table(("Event", "where", "what", "at ms", "transit", "waiting"), rows, 3)
+    print_parts([Table(("Event", "where", "what", "at ms", "transit", "waiting"), rows, text_columns=3)])
 
 
 def print_why(why: Mapping[str, Any], /) -> None:
-    """The decisions, the margins and the interferers."""
-    epoch, cell = "" if why["epoch"] is None else f", decided in epoch {why['epoch']}", why["cell"]
+    """Print the decisions that gave a link its spin, what the other spin would cost, and its main interferers."""
+    cell = why["cell"]
+    epoch = "" if why["epoch"] is None else f", decided in epoch {why['epoch']}"
     say(f"Link {why['link']} has spin {why['spin']}{epoch}.", "bold")
     if (planned := why.get("plan_spin", why["spin"])) != why["spin"]:
         say(f"The plan gives it spin {planned}: its left radio sends in slot {1 + planned}.")
     if len(cell) > 1:
-        way = "the same as" if why["spin"] == why["decisions"][-1]["spin"] else "opposite to"
-        first = "which goes by this one" if cell[0] == why["link"] else f"which goes by {cell[0]}"
-        tie = f" Its spin is always {way} the cell's." * (cell[0] != why["link"])
-        say(f"It is in a cell of {len(cell):,} links, {first}.{tie} What follows is of the cell.")
+        say(_about_the_cell(why))
     if (earlier := len(why["decisions"]) - _MOST_DECISIONS) > 0:
         say(f"… {counted(earlier, 'earlier decision')}, which --json lists")
     for decision in why["decisions"][-_MOST_DECISIONS:]:
         say(f"At {duration(decision['t_ms'])} (event #{decision['event']}): {_reason(decision)}")
         if decision.get("children"):
-            rows = (
-                (c["link"], *(f"{mu:,.3f}" for mu in c["mu"]), _relation(c["relative"])) for c in decision["children"]
-            )
-            print_table(("Child", "μ if same", "μ if opposite", "chosen"), rows)
+            children = [
+                (child["link"], *(f"{mu:,.3f}" for mu in child["mu"]), _relation(child["relative"]))
+                for child in decision["children"]
+            ]
+            print_parts([Table(("Child", "μ if same", "μ if opposite", "chosen"), children)])
             say("")
     if why["tree_margin"] is not None:
         say(
@@ -90,7 +91,7 @@ def print_why(why: Mapping[str, Any], /) -> None:
     what = "cell" if len(cell) > 1 else "link"
     say(f"Margin in truth: flipping this {what} alone would {effect} the true utility by {number(abs(why['margin']))}.")
     if why["interferers"]:
-        rows = (
+        rows = [
             (
                 other["link"],
                 _relation(other["relative"]),
@@ -98,8 +99,20 @@ def print_why(why: Mapping[str, Any], /) -> None:
                 *(f"{other[key]:+.3f}" for key in ("worth_to_this_link", "worth_to_that_link")),
             )
             for other in why["interferers"]
-        )
-        print_table(("Interferer", "spin", "INR dB", "if flipped", "worth here", "worth there"), rows, 2)
+        ]
+        header = "Interferer", "spin", "INR dB", "if flipped", "worth here", "worth there"
+        print_parts([Table(header, rows, text_columns=2)])
+
+
+def _about_the_cell(why: Mapping[str, Any]) -> str:
+    """Say how a link belongs to its cell, which has the name and the spin of its first link."""
+    cell = why["cell"]
+    if cell[0] == why["link"]:
+        name = "which is named after this link."
+    else:
+        relation = "the same as" if why["spin"] == why["decisions"][-1]["spin"] else "opposite to"
+        name = f"which is named after {cell[0]}. Its spin is always {relation} the cell's."
+    return f"It is in a cell of {len(cell):,} links, {name} What follows is about the cell."
 
 
 def _relation(relative: int) -> str:
@@ -107,6 +120,7 @@ def _relation(relative: int) -> str:
 
 
 def _reason(decision: Mapping[str, Any]) -> str:
+    """Say which spin a decision gave, and why."""
     spin = f"spin {decision['spin']}"
     if decision["by"] == "dp" and decision["parent"] is None:
         return (
@@ -125,11 +139,11 @@ def _reason(decision: Mapping[str, Any]) -> str:
         return f"{spin}, as round {decision['round']} of refining flipped {moves}."
     if decision["by"] == "controller":
         return f"{spin}, from the controller {decision['controller']}."
-    return f"{spin}, {_own_move(decision)}."
+    return f"{spin}, {_local_reason(decision)}."
 
 
-def _own_move(decision: Mapping[str, Any]) -> str:
-    """Of a protocol in which each link decides for itself."""
+def _local_reason(decision: Mapping[str, Any]) -> str:
+    """Give the reason for a decision in a protocol where each link decides for itself."""
     by = decision["by"]
     if by == "start" or (by, decision.get("move")) == ("local", "start"):
         return "drawn at random to start with"
@@ -141,6 +155,8 @@ def _own_move(decision: Mapping[str, Any]) -> str:
     if by == "local":
         partners = counted(decision["partners"], "partner")
         if decision["move"] == "lean":
-            return f"by a flip while it leaned. With what its {partners} said of those behind them, it expected {gains}"
+            return (
+                f"by a flip in the first rounds. From what its {partners} said of the links beyond, it expected {gains}"
+            )
         return f"by a flip that gained it and its {partners} {gains}"
     return f"by a flip that gained {gains}{_WHEN.get(by, '')}"

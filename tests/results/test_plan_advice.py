@@ -10,7 +10,7 @@ from site_tables import TOWN, load
 import distspin
 from distspin.radio.utility import proportional_fair
 from distspin.results.evaluation.rates import measure_rates
-from distspin.views.plan import text as plan_words
+from distspin.views.plan import text as plan_text
 
 QUICK = {"data.frames": 100}
 
@@ -23,7 +23,7 @@ def mast(tmp_path, links, **data):
 
 
 def said(result):
-    return " ".join(plan_words.advice(result))
+    return " ".join(plan_text.advice(result))
 
 
 @pytest.fixture(scope="module")
@@ -88,5 +88,5 @@ def test_a_step_names_a_whole_cell_and_never_rounds_up_to_most_of_the_gain():
     steps = {"step": [1, 2], "cells": [" + ".join(names[:2]), names[2]], "cell_count": [2, 1], "gain": [3.98, 1.02]}
     steps |= {"radio_count": [4, 2], "link_count": [2, 1], "cumulative_share": [0.796, 1.0]}
     result = replace(distspin.run("tiny"), tables={"changes": steps, "plan": {"step": [1, 1, 2], "cell": names}})
-    rows = plan_words.changes_table(result).rows
+    rows = plan_text.changes_table(result).rows
     assert [(row[1], row[-1]) for row in rows] == [(f"{names[1]} + 1 more", "79%"), (names[2], "100%")]

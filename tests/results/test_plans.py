@@ -21,9 +21,10 @@ from distspin.radio.rates.statistics import ratio_error
 from distspin.radio.utility import proportional_fair
 from distspin.results.evaluation.rates import measure_rates
 from distspin.results.plan.geojson import plan_geojson
-from distspin.views.compare import text as compare_words
-from distspin.views.plan import text as plan_words
-from distspin.views.run import text as run_words
+from distspin.views.common.baseline import BEST_PLAN
+from distspin.views.compare import text as compare_text
+from distspin.views.plan import text as plan_text
+from distspin.views.run import text as run_text
 
 EXPECTED = json.loads((TOWN / "expected.json").read_text())
 QUICK = {"data.frames": 100}
@@ -55,7 +56,7 @@ def test_the_town_gives_its_expected_figures(cli, tmp_path):
     assert found["baseline"]["utility"] == max(found["methods"][name]["utility"] for name in ("aligned", "site-rule"))
 
     assert "protocol.controller=anneal" in cli("run", TOWN / "scenario.toml", "--set=data.frames=50").out
-    ended = cli("run", TOWN / "scenario.toml", "--out=run", "--set=data.frames=50", *plan_words.BEST_PLAN.split())
+    ended = cli("run", TOWN / "scenario.toml", "--out=run", "--set=data.frames=50", *BEST_PLAN.split())
     assert "22 links in 12 cells" in ended.out and "For the best plan" not in ended.out
     plan, saved = distspin.load_result("run"), load_network(tmp_path / "run" / "network.npz")
     assert plan.plan["utility"] == pytest.approx(EXPECTED["optimal_utility"], abs=1e-6)
@@ -123,16 +124,16 @@ def test_a_worse_answer_changes_nothing(tmp_path):
     result = distspin.run(scenario, QUICK, out=tmp_path / "run")
     assert result.baseline["method"] == "current" and result.utility < result.plan["utility"]
     assert not any(result.tables["plan"]["changes"]) and not rows(tmp_path / "run" / "changes.csv")
-    said = " ".join(plan_words.advice(distspin.load_result(tmp_path / "run")))
+    said = " ".join(plan_text.advice(distspin.load_result(tmp_path / "run")))
     assert "nothing to gain" in said and "worse than the current plan" in said
     comparison = distspin.compare(scenario, QUICK, methods=["distributed"])
-    assert "Worse than the current plan in utility: distributed" in compare_words.verdict(comparison)
+    assert "Worse than the current plan in utility: distributed" in compare_text.verdict(comparison)
 
 
 def test_little_to_gain_is_of_the_best_spins_and_unknown_slots_are_noted(tmp_path):
     scenario = town_with_slots(tmp_path, {"b24": 0})
     quiet = distspin.run(scenario, QUICK | {"network.noise_dbm": -30, "network.site_isolation_db": 80})
-    assert quiet.baseline["little_to_gain"] and "little to gain" in plan_words.advice(quiet)[0]
+    assert quiet.baseline["little_to_gain"] and "little to gain" in plan_text.advice(quiet)[0]
     assert len(quiet.baseline["unknown_cells"]) == 11 and "No slot is given for 11 of 12 cells" in quiet.notes[-1]
     assert quiet.tables["plan"]["baseline_assumed"].count(False) == 2
     assert not distspin.run(scenario, QUICK).baseline["little_to_gain"]
@@ -142,8 +143,8 @@ def test_air_time_counts_against_the_protocol_and_not_against_the_plan():
     result = distspin.run("towers", QUICK | {"control.kind": "air", "control.air_share": 0.2})
     assert result.plan["adopted"] and result.against_baseline["mean_gain"] > 1.03
     assert result.against_baseline["window"]["net_gain"] < 0.8 * result.against_baseline["mean_gain"]
-    assert "Running the protocol loses throughput" in " ".join(plan_words.advice(result))
-    assert "against the current plan, never" in dict(run_words.facts(result))["Break-even"]
+    assert "Running the protocol loses throughput" in " ".join(plan_text.advice(result))
+    assert "against the current plan, never" in dict(run_text.facts(result))["Break-even"]
 
 
 def test_a_changing_network_is_judged_over_the_window_against_slots_held_fixed():
@@ -153,11 +154,11 @@ def test_a_changing_network_is_judged_over_the_window_against_slots_held_fixed()
     before, after = 200 * 54, 600 * result.link_count
     expected = (before * whole["mean_mbps"] + after * result.baseline["rates"]["mean_mbps"]) / (before + after)
     assert result.baseline["payoff"]["mean_mbps"] == pytest.approx(expected, rel=0.01)
-    assert "Over the first 800 ms" in run_words.verdict(result) and "the current plan" in run_words.verdict(result)
+    assert "Over the first 800 ms" in run_text.verdict(result) and "the current plan" in run_text.verdict(result)
     assert any(f"whole cell of {54 - result.link_count} links" in note for note in result.notes)
     comparison = distspin.compare("towers", keys, methods=["distributed", "aligned"])
     assert comparison.methods["distributed"]["against_baseline"] == result.against_baseline
-    assert [row[0] for row in compare_words.tables(comparison)[1].rows] == ["random", "distributed", "aligned"]
+    assert [row[0] for row in compare_text.rate_tables(comparison)[1].rows] == ["random", "distributed", "aligned"]
 
 
 @pytest.mark.slow

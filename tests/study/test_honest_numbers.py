@@ -9,9 +9,9 @@ from scipy import stats
 import distspin
 from distspin.protocol.registry import PROTOCOLS
 from distspin.study.sweep.statistics import estimates
-from distspin.views.compare import text as compare_words
-from distspin.views.run import text as run_words
-from distspin.views.sweep import text as sweep_words
+from distspin.views.compare import text as compare_text
+from distspin.views.run import text as run_text
+from distspin.views.sweep import text as sweep_text
 
 pytestmark = pytest.mark.usefixtures("no_plot_files")
 SMALL = {"network.link_count": 5, "network.side_m": 40, "data.frames": 5}
@@ -56,11 +56,11 @@ def test_time_is_how_long_convergences_take_and_not_when_the_last_ends(tmp_path)
     comparison = distspin.compare("paper", keys, methods=["distributed", "central"])
     took = [own["duration_ms"] for own in distspin.run("paper", keys).convergences]
     assert len(took) > 2 and comparison.methods["distributed"]["mean_convergence_ms"] == pytest.approx(np.mean(took))
-    assert "time" in " ".join(compare_words.remarks(comparison)).partition("central is cheaper in")[2].split(";")[0]
+    assert "time" in " ".join(compare_text.remarks(comparison)).partition("central is cheaper in")[2].split(";")[0]
     sweep = distspin.sweep("paper", keys | {"study.drops": 1}, out=tmp_path / "out", jobs=1)
-    assert "last" in sweep_words.label(sweep, "convergence_ms")
+    assert "last" in sweep_text.axis_label(sweep, "convergence_ms")
     (row,) = (row for row in sweep.rows if row["method"] == "distributed")
-    assert float(sweep_words.tables(sweep)[-1].rows[0][-1]) == pytest.approx(row["mean_convergence_ms"], rel=0.01)
+    assert float(sweep_text.tables(sweep)[-1].rows[0][-1]) == pytest.approx(row["mean_convergence_ms"], rel=0.01)
 
 
 @pytest.mark.parametrize(
@@ -108,7 +108,7 @@ def test_a_sweep_counts_the_notes_of_its_drops(tmp_path):
 
 def test_a_short_window_is_not_blamed_on_data_frames():
     keys = SMALL | {"data.frames": 100, "data.frame_ms": 10, "events": [DRIFT | {"duration_ms": 150}]}
-    assert "the window has 15 frames" in dict(run_words.facts(distspin.run("paper", keys)))["Precision"]
+    assert "the window has 15 frames" in dict(run_text.facts(distspin.run("paper", keys)))["Precision"]
 
 
 def test_a_report_names_the_release_that_made_its_numbers(tmp_path):
@@ -125,7 +125,7 @@ def test_a_plug_in_keeps_a_name_that_is_now_built_in(name, monkeypatch, tmp_path
     monkeypatch.setitem(PROTOCOLS, name, PROTOCOLS["mst-dp"])
     comparison = distspin.compare("paper", SMALL, methods=["ghs", name])
     assert comparison.methods[name] == comparison.methods["ghs"]
-    assert not any("cheaper" in line or "cost the same" in line for line in compare_words.remarks(comparison))
+    assert not any("cheaper" in line or "cost the same" in line for line in compare_text.remarks(comparison))
     keys = SMALL | {"study.drops": 1, "study.methods": ["ghs", name]}
     ours, theirs = distspin.sweep("paper", keys, out=tmp_path / "out", jobs=1).rows
     assert ours["bytes"] == theirs["bytes"]

@@ -7,7 +7,7 @@ from helpers import awkward_gains, network_of, scenario
 
 import distspin
 from distspin.study.compare.methods import compare_methods
-from distspin.views.sweep import text as sweep_words
+from distspin.views.sweep import text as sweep_text
 
 pytestmark = pytest.mark.usefixtures("no_plot_files")
 ONE_PLOT = [{"name": "p", "x": "method", "y": "jain"}]
@@ -76,4 +76,4 @@ def test_a_study_notes_a_key_that_does_nothing_anywhere_in_its_grid(tmp_path):
     keys = {"control.air_share": 0.2, "data.frames": 1, "study": {"drops": 1, "grid": grid, "plots": ONE_PLOT}}
     sweep = distspin.sweep("tiny", keys, out=tmp_path / "sweep", jobs=1)
     assert sweep.notes == ["protocol.refine_rounds has no effect on these methods."]
-    assert sweep.notes[0] in sweep_words.remarks(distspin.load_sweep(tmp_path / "sweep"))
+    assert sweep.notes[0] in sweep_text.remarks(distspin.load_sweep(tmp_path / "sweep"))

@@ -14,7 +14,7 @@ from test_report import drawing, opened
 import distspin
 from distspin.inputs.networks.archive import load_network
 from distspin.optimize.changes import worst_interferers
-from distspin.views.compare import text as compare_words
+from distspin.views.compare import text as compare_text
 
 
 @pytest.mark.slow
@@ -113,4 +113,4 @@ def test_the_closing_sentence_takes_the_strongest_controller():
     shares = [found.methods[name]["gain_share"] for name in ("central-compact", "distributed")]
     assert shares[0] > found.methods["central"]["gain_share"]
     expected = "In quality, central-compact gets {:.1%} of the gain and distributed {:.1%}.".format(*shares)
-    assert compare_words.remarks(found)[-1].endswith(expected)
+    assert compare_text.remarks(found)[-1].endswith(expected)

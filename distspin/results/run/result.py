@@ -12,17 +12,77 @@ from distspin.sim.records import Convergence, Signalling, Wait
 FORMAT = 1
 
 Columns = dict[str, list[Any]]
+"""A table, as the values of each column by its title."""
 
 POSITIONS = ("left_x_m", "left_y_m", "right_x_m", "right_y_m")
-"""Columns of the table `rates`, where the network has positions."""
+"""The columns that the table `rates` has where the network has positions."""
 
-OPTIONAL = ("cell_count", "data", "baseline", "against_baseline", "plan")
-"""Fields that `result.json` lacks where they are None."""
+OPTIONAL = ("data", "baseline", "against_baseline", "plan")
+"""The fields that a `result.json` may lack. One that is None is not written."""
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Result(Displayed):
-    """The fields of `result.json`, and in `tables` the columns of each CSV file by its name."""
+    """The result of one simulated run, as `run` and `load_result` return it.
+
+    `print(result)` gives the summary that the command prints, and `result.figures()` draws the plots. All attributes
+    but `tables` are the fields of `result.json`, which `docs/formats.md` explains in full.
+
+    Attributes
+    ----------
+    format, version, seed
+        The version of the stored format, and the release of distspin and the seed that made the run.
+    protocol
+        The protocol's `name`, `tree` and `utility`, and in `control` the kind of control channel.
+    data
+        The bandwidth, the modem and the fading. It is None only if a saved run does not tell them.
+    link_count, cell_count, edge_count
+        The number of links at the end, of cells (groups of links that share radios), and of pairs of neighbours.
+    converged, convergence_ms
+        Whether the network settled before the time limit, and when it last did. The time is None if it did not.
+    end_ms
+        When the measured frames begin.
+    spins
+        The last spin of each link, 0 or 1, by link id.
+    tree
+        The edges of the spanning tree, as pairs of link ids. It is empty if the protocol builds none.
+    utility
+        The true long-term utility of the spins.
+    rates, random_rates
+        `mean_mbps`, `p5_mbps`, `jain` and `throughput_mbps`, with the last spins and with random spins.
+    payoff
+        The rates from time zero, with the time to converge and the cost of control in them.
+    centralized
+        How the spins compare with those of the paper's centralized method, MST-DP.
+    signalling
+        The control messages and their bytes, in total, by phase and by type.
+    convergences
+        One entry for each time that the network settled.
+    bounded_search
+        The links that had too many children in the tree for an exact step. It is normally empty.
+    waiting
+        If the run did not converge, what each link was waiting for.
+    notes
+        Warnings about the input and the figures.
+    baseline, against_baseline, plan
+        What the operator would do anyway, how the spins compare with that, and what to change. They are None unless
+        the network has sites or shared radios.
+    tables
+        The run's CSV files by name, such as `rates` and `timeline`. Each is a dict of columns.
+
+    Examples
+    --------
+    >>> result = distspin.run("tiny", {"data.frames": 100})
+    >>> result.converged, result.convergence_ms
+    (True, 11.0)
+    >>> result.rates["mean_mbps"] > result.random_rates["mean_mbps"]
+    True
+    >>> result.tables["rates"]["link"]
+    ['0', '1', '2']
+    >>> print(result)
+    3 links, 3 edges, mst-dp with ghs on a backhaul, seed 5
+    Converged in 11 ms. ...
+    """
 
     format: int = FORMAT
     version: str
@@ -45,11 +105,9 @@ class Result(Displayed):
     bounded_search: list[str]
     waiting: list[Wait]
     notes: list[str]
-    cell_count: int | None = None
-    """This and `data` are None in runs saved by 0.1.0, whose links are all lone."""
+    cell_count: int
     data: DataSetting | None = None
     baseline: Baseline | None = None
-    """This, `against_baseline` and `plan` are for networks with sites or shared radios."""
     against_baseline: AgainstBaseline | None = None
     plan: PlanSummary | None = None
     tables: dict[str, Columns] = field(default_factory=dict)
@@ -59,10 +117,10 @@ class Result(Displayed):
         return f"<Result: {self.link_count:,} links, {self.protocol['name']}, seed {self.seed}, {settled}>"
 
     def to_dict(self) -> dict[str, Any]:
-        """What `distspin run --json` prints."""
-        own = {item.name: getattr(self, item.name) for item in fields(self) if item.name != "tables"}
-        return {name: value for name, value in own.items() if value is not None or name not in OPTIONAL}
+        """Return the fields that `distspin run --json` prints."""
+        values = {item.name: getattr(self, item.name) for item in fields(self) if item.name != "tables"}
+        return {name: value for name, value in values.items() if value is not None or name not in OPTIONAL}
 
     def to_json(self) -> str:
-        """The text of `result.json`."""
+        """Return the text of `result.json`."""
         return json.dumps(self.to_dict(), indent=2, allow_nan=False) + "\n"

@@ -1,4 +1,4 @@
-"""A run's folder: writing it whole or not at all, and reading it back."""
+"""Writes a run's folder, whole or not at all, and reads it back. `docs/formats.md` describes the files."""
 
 import json
 import os
@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from distspin.errors import InputError
+from distspin.errors import InputError, option
 from distspin.files import check_unlocked, replace_files, staged, undo_unfinished
 from distspin.inputs.networks.archive import load_network
 from distspin.inputs.scenario.keys import Scenario
@@ -20,16 +20,17 @@ from distspin.radio.network.model import RadioNetwork
 from distspin.results.plan.geojson import plan_geojson
 from distspin.results.run.result import FORMAT, OPTIONAL, Result
 from distspin.results.saved.tables import INDEX, TABLES, load_tables, read_index, save_tables
+from distspin.results.saved.upgrade import add_positions, needs_upgrade, upgrade_fields
 from distspin.trace.read import FILE_NAMES
 
 RESULT, SCENARIO, NETWORK, FINAL_NETWORK = "result.json", "scenario.toml", "network.npz", "final-network.npz"
 GEOJSON = "plan.geojson"
 PLAN_FILES = ("plan.csv", "changes.csv", GEOJSON)
 REPORT, PLOTS = "report.html", "plots"
-RUN_PLOTS = ("map", "rate-over-time", "rate-cdf", "signalling")
+RUN_PLOTS = ("map", "rate-over-time", "rate-cdf", "signalling", "plan")
 PLOT_FORMATS = ("png", "svg", "pdf")
 
-_OF_AN_OLDER_RUN = (
+_RUN_FILES = (
     RESULT,
     SCENARIO,
     NETWORK,
@@ -39,8 +40,9 @@ _OF_AN_OLDER_RUN = (
     *(f"{name}.csv" for name in TABLES),
     *PLAN_FILES,
     *FILE_NAMES,
-    *(f"{PLOTS}/{name}.{ending}" for name in (*RUN_PLOTS, "plan") for ending in PLOT_FORMATS),
+    *(f"{PLOTS}/{name}.{ending}" for name in RUN_PLOTS for ending in PLOT_FORMATS),
 )
+"""The files that a run or its report may have written, and that overwriting the run removes."""
 
 
 @contextmanager
@@ -63,23 +65,25 @@ def new_run_folder(target: Path, *, overwrite: bool) -> Iterator[Path]:
 
 
 def _older_files(target: Path) -> list[str]:
-    names = list(_OF_AN_OLDER_RUN)
+    """Return the names of all files that an earlier run in `target` may have left."""
+    names = list(_RUN_FILES)
     with suppress(InputError):
         names += (f"{name}.csv" for name in read_index(target))
     return names
 
 
 def _check_free(target: Path, overwrite: bool) -> None:
+    """Refuse a target that is a file, that holds other files than a run, or that holds a run without `overwrite`."""
     if not os.path.exists(target):
         return
     if not target.is_dir():
-        raise InputError(f"{target} is a file. Name a new folder for --out.")
+        raise InputError(f"{target} is a file. Name a new folder for {option('out')}.")
     if not any(target.iterdir()):
         return
     if not ((target / RESULT).is_file() and (target / NETWORK).is_file()):
-        raise InputError(f"{target} holds files that are not a run. Name a new or empty folder for --out.")
+        raise InputError(f"{target} holds files that are not a run. Name a new or empty folder for {option('out')}.")
     if not overwrite:
-        raise InputError(f"{target} holds a run already. Choose another folder, or pass --overwrite.")
+        raise InputError(f"{target} holds a run already. Choose another folder, or pass {option('overwrite', True)}.")
 
 
 def save_result(folder: Path, result: Result) -> None:
@@ -89,7 +93,7 @@ def save_result(folder: Path, result: Result) -> None:
 
 
 def save_geojson(folder: Path, result: Result, final: RadioNetwork) -> None:
-    """Write the plan for a map, if the network has sites."""
+    """Write the plan as GeoJSON, if the network has sites."""
     if final.sites:
         (folder / GEOJSON).write_text(plan_geojson(result, final.sites), encoding="utf-8", newline="\n")
 
@@ -98,8 +102,10 @@ def save_scenario(folder: Path, scenario: Scenario, notes: list[str]) -> None:
     """Write the scenario in full. Unless its network is drawn from the seed, it points to the saved one."""
     keys = scenario.model_dump(exclude_none=True)
     if scenario.network.kind != "random":
-        source = {key: Path(value).name if key in FILE_KEYS else value for key, value in keys["network"].items()}
-        source = scenario.network.source if isinstance(scenario.network, SavedNetwork) else source
+        if isinstance(scenario.network, SavedNetwork):
+            source = scenario.network.source
+        else:
+            source = {key: Path(value).name if key in FILE_KEYS else value for key, value in keys["network"].items()}
         keys["network"] = {"kind": "saved", "file": NETWORK, "notes": notes, "source": source}
     if not keys["events"]:
         del keys["events"]  # so that [[events]] can be appended
@@ -107,12 +113,13 @@ def save_scenario(folder: Path, scenario: Scenario, notes: list[str]) -> None:
 
 
 def read_versioned(path: Path, newest: int) -> dict[str, Any]:
-    """A stored JSON object of a format that this release reads."""
+    """Read a stored JSON object. Refuse it if its `format` is later than `newest`."""
     try:
         stored = json.loads(path.read_bytes())
         version = stored["format"]
     except OSError as error:
-        raise InputError(f"{path}: cannot read it ({error.strerror}). Name a folder that --out wrote.") from error
+        hint = f"Name a folder that {option('out')} wrote."
+        raise InputError(f"{path}: cannot read it ({error.strerror}). {hint}") from error
     except (ValueError, KeyError, TypeError, RecursionError) as error:
         line = f", line {error.lineno}" if isinstance(error, json.JSONDecodeError) else ""
         raise InputError(f"{path}{line}: this is damaged. Restore it, or repeat the run.") from error
@@ -122,18 +129,27 @@ def read_versioned(path: Path, newest: int) -> dict[str, Any]:
 
 
 def load_result(folder: Path) -> Result:
-    """The result that a run saved in `folder`."""
-    stored = read_versioned(folder / RESULT, FORMAT)
+    """Read the result that a run saved in `folder`."""
+    stored, tables = read_versioned(folder / RESULT, FORMAT), load_tables(folder)
+    is_old = needs_upgrade(stored)
+    if is_old:
+        try:
+            stored = upgrade_fields(stored, tables["rates"], folder / SCENARIO)
+        except (KeyError, TypeError, ArithmeticError) as error:
+            raise InputError(f"{folder / RESULT}: this is damaged. Restore it, or repeat the run.") from error
     names = [item.name for item in fields(Result) if item.name != "tables"]
     if missing := [name for name in names if name not in stored and name not in OPTIONAL]:
         raise InputError(f"{folder / RESULT}: {missing[0]} is missing. Restore the file, or repeat the run.")
-    tables = load_tables(folder)
     tables["rates"]["link"] = list(stored["spins"])
-    return Result(**{name: stored[name] for name in names if name in stored}, tables=tables)
+    result = Result(**{name: stored[name] for name in names if name in stored}, tables=tables)
+    if is_old:
+        with suppress(InputError):  # The result is of use without its network.
+            add_positions(result.tables["rates"], load_final_network(folder, result))
+    return result
 
 
 def load_final_network(folder: Path, result: Result) -> RadioNetwork:
-    """The network of the links alive at the end of the run in `folder`."""
+    """Read the network of the links alive at the end of the run in `folder`."""
     network = load_network(folder / (FINAL_NETWORK if (folder / FINAL_NETWORK).exists() else NETWORK))
     final = network.subset(np.array([name in result.spins for name in network.ids]))
     if list(final.ids) != list(result.spins):

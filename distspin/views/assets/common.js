@@ -1,4 +1,4 @@
-// The run's data (see views/replay.py), and what the maps and the sequence chart share.
+// The run's data (see views/run/replay.py), and what the maps and the sequence chart share.
 // Names come from users' files: they reach the page only through textContent and fillText.
 "use strict";
 

@@ -50,7 +50,7 @@
     return fragments;
   }
 
-  /** The ends of all links of a cell whose first link has `ends`. */
+  /** Returns the ends of all links of a cell whose first link has `ends`. */
   function members(number, ends) {
     const middle = [(ends[0] + ends[2]) / 2, (ends[1] + ends[3]) / 2];
     return shapes.get(run.links[number])?.map((offsets) => offsets.map((offset, at) => offset + middle[at % 2])) ?? [ends];
@@ -108,9 +108,9 @@
     const links = linksAt(now);
     const fragments = findFragments(links);
     links.forEach((link, number) => {
-      const own = members(number, link.ends);
-      link.at = place(...[0, 1].map((axis) => own.reduce((sum, ends) => sum + ends[axis] + ends[axis + 2], 0) / 2 / own.length));
-      for (const [x1, y1, x2, y2] of own) stroke(pen, link.up ? "#d0d5da" : "#eef0f2", links.length > 300 ? 1 : 3, place(x1, y1), place(x2, y2));
+      const cellEnds = members(number, link.ends);
+      link.at = place(...[0, 1].map((axis) => cellEnds.reduce((sum, ends) => sum + ends[axis] + ends[axis + 2], 0) / 2 / cellEnds.length));
+      for (const [x1, y1, x2, y2] of cellEnds) stroke(pen, link.up ? "#d0d5da" : "#eef0f2", links.length > 300 ? 1 : 3, place(x1, y1), place(x2, y2));
     });
     links.forEach((link, number) => {
       const colour = FRAGMENTS[link.fragment % FRAGMENTS.length];

@@ -1,4 +1,4 @@
-// The network's map (see views/link_map.py): who sends first, who gains, and a link's worst interferers.
+// The network's map (see views/plan/link_map.py): who sends first, who gains, and a link's worst interferers.
 "use strict";
 
 (() => {
@@ -6,8 +6,8 @@
   const { links, sites, radios, classes } = run.network;
   const [canvas, panel, finder, shows, channels] = ["", "-detail", "-find", "-show", "-channel"].map((name) => byId(`network${name}`));
   const [SECTOR, HEARD, MOST_ZOOM, CLICK_PIXELS] = ["rgb(0 158 115 / 0.16)", "#A0309A", 1e5, 9];
-  const CROWD = 400;
-  const SAME = (classes.length - 1) / 2;
+  const CROWD = 400; // With more links in view than this, times the zoom, small sites are not drawn.
+  const SAME = (classes.length - 1) / 2; // the class of a link whose rate stays about the same
 
   links.forEach((link, number) => Object.assign(link, { number, gain: link.mbps[0] ? link.mbps[1] / link.mbps[0] : 1 }));
   for (const link of links) for (const radio of link.radios ?? []) {
@@ -29,6 +29,7 @@
   let picked = null;
   let requested = false;
 
+  /** Returns the view that shows all `points`, with `margin` pixels to spare. */
   function fitted(points, margin) {
     const [[left, right], [bottom, top]] = [0, 1].map((axis) =>
       points.reduce(([low, high], point) => [Math.min(low, point[axis]), Math.max(high, point[axis])], [Infinity, -Infinity]),
@@ -39,7 +40,7 @@
 
   const place = ([x, y]) => [canvas.clientWidth / 2 + (x - view.x) * view.scale, canvas.clientHeight / 2 - (y - view.y) * view.scale];
 
-  /** The part of a line that lies on the canvas, or null. */
+  /** Returns the part of a line that lies on the canvas, or null. */
   function visiblePart(from, to, size) {
     let [first, last] = [0, 1];
     for (const axis of [0, 1]) {
@@ -50,6 +51,7 @@
     return first > last ? null : [first, last].map((share) => from.map((start, axis) => start + share * (to[axis] - start)));
   }
 
+  /** Draws a link with an arrow from the end that sends first. Returns 1 if it is in view, and otherwise 0. */
   function drawLink(pen, link, size, width, colour = classes[link.kind][1]) {
     const part = visiblePart(place(end(link, link.spin)), place(end(link, 1 - link.spin)), size);
     if (!part) return 0;
@@ -71,7 +73,7 @@
 
   function drawSectors(pen, radius) {
     pen.fillStyle = SECTOR;
-    for (const radio of radios.filter((own) => own.sector && onChannel(own))) {
+    for (const radio of radios.filter((candidate) => candidate.sector && onChannel(candidate))) {
       const [x, y] = place(sites[radio.site].at);
       const [azimuth, beam] = radio.sector;
       pen.beginPath();
@@ -81,7 +83,7 @@
     }
   }
 
-  /** Names go where there is room, in the order given. */
+  /** Draws the names in the order given, and skips each one that would overlap an earlier one. */
   function drawNames(pen, named, [width, height], most) {
     const taken = [];
     for (const [name, [x, y]] of named) {
@@ -117,9 +119,9 @@
       pen.setLineDash([]);
       ranks.set(String(from), [from, [...(ranks.get(String(from))?.[1] ?? []), rank + 1]]);
     });
-    for (const [at, own] of ranks.values()) {
+    for (const [at, numbers] of ranks.values()) {
       disc(pen, at, 7, null, HEARD);
-      label(pen, own.join(", "), at[0] - 10, at[1] + 11, "right", HEARD);
+      label(pen, numbers.join(", "), at[0] - 10, at[1] + 11, "right", HEARD);
     }
   }
 
@@ -155,7 +157,7 @@
     requested = true;
   }
 
-  /** The point under the pixel `[x, y]` stays where it is. */
+  /** Zooms so that the point under the pixel `[x, y]` stays where it is. */
   function zoomBy(factor, [x, y] = [canvas.clientWidth / 2, canvas.clientHeight / 2]) {
     const scale = Math.max(whole.scale / 2, Math.min(whole.scale * MOST_ZOOM, view.scale * factor));
     const shift = 1 / view.scale - 1 / scale;

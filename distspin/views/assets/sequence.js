@@ -6,6 +6,7 @@
   const MOST_DETAILED = 400;
   const MOST_CAUSES = 200;
   const MOST_DRAWN_CAUSES = 40;
+  const CAUSE_LEFT_OUT = -2; // as in views/run/replay.py
   const canvas = byId("sequence");
   const filters = Object.fromEntries(["link", "phase", "type", "critical"].map((name) => [name, byId(`filter-${name}`)]));
   let [from, to] = [0, run.endMs];
@@ -18,7 +19,7 @@
   const visible = () => matching.filter((message) => message.arrived >= from && message.sent <= to);
   const route = (message) => (message.fate ? `${run.links[message.from]} → ` : "at ") + run.links[message.to];
 
-  /** The functions from times, links and messages to the canvas as it is now. */
+  /** Returns the functions that place times, links and messages on the canvas as it is now. */
   function projection() {
     const [width, pitch] = [plotWidth(), (canvas.clientHeight - MARGIN.top - MARGIN.bottom) / lanes.size];
     const x = (time) => MARGIN.left + ((time - from) / (to - from)) * width;
@@ -61,7 +62,7 @@
     }
   }
 
-  /** Stacked bars of every transmission, whatever the filters and the sampling. */
+  /** Draws stacked bars that count every transmission, whatever the filters and the sampling. */
   function drawActivity(pen, { x }) {
     const phases = Object.entries(run.activity);
     const totals = phases[0]?.[1].map((_, bin) => phases.reduce((sum, [, counts]) => sum + counts[bin], 0)) ?? [];
@@ -119,7 +120,7 @@
     for (const message of picked ? [...causesOf(picked).slice(0, MOST_DRAWN_CAUSES), picked] : []) {
       if (message.fate && lanes.has(message.from) && lanes.has(message.to)) drawMessage(pen, message, view, INK, message === picked ? 3 : 1.2, true);
     }
-    byId("sequence-state").textContent = 
+    byId("sequence-state").textContent =
       `${count(shown.length, "message")} from ${ms(from)} to ${ms(to)}` +
       (run.hasBroadcasts ? ", counting a broadcast once for each addressee." : ".");
   }
@@ -154,7 +155,7 @@
         canvas.focus();
       });
     }
-    if ((causes.at(-1) ?? message).cause === -2) element("p", "Earlier causes are not in this page's sample.", panel);
+    if ((causes.at(-1) ?? message).cause === CAUSE_LEFT_OUT) element("p", "Earlier causes are not in this page's sample.", panel);
     setWindow(message.arrived < from || message.sent > to ? message.sent - (to - from) / 2 : from, to - from);
     dispatchEvent(new CustomEvent("message-picked", { detail: message }));
   }

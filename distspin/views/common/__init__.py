@@ -1,1 +1,1 @@
-"""What all views share: numbers as text, the terminal, the style of plots, and HTML templates."""
+"""What several views share. Nothing here imports the other folders of `views`."""

@@ -13,6 +13,9 @@ from matplotlib.figure import Figure
 from distspin.files import Existing, write_derived
 from distspin.results.saved.folder import PLOT_FORMATS, PLOTS
 
+WIDTH, HEIGHT = 4.6, 3.1
+"""The usual size of a plot, in inches."""
+
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, GREY = (
     "#0072B2",
@@ -49,6 +52,7 @@ _STYLE: Any = {
     "svg.fonttype": "none",
     "svg.hashsalt": "distspin",
 }
+# Metadata that would differ from one run to the next is left out of the files.
 _UNDATED: dict[str, dict[str, None]] = {
     "png": {},
     "pdf": {"CreationDate": None},
@@ -57,21 +61,21 @@ _UNDATED: dict[str, dict[str, None]] = {
 
 
 @contextmanager
-def house_style() -> Iterator[None]:
-    """Draw and save figures inside this."""
+def plot_style() -> Iterator[None]:
+    """Apply the style of all plots. Figures must be both drawn and saved inside this block."""
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # a link's name may be in a script that the font lacks
         yield
 
 
 def literal(text: str) -> str:
-    """`text`, safe from being read as mathematics."""
+    """Escape `text`, so that Matplotlib does not read it as a formula."""
     return text.replace("$", r"\$")
 
 
 def render(figure: Figure, ending: str) -> bytes:
-    """The figure as a file's content."""
-    if figure.get_layout_engine():  # settle the layout once, so that every format and every order gives the same
+    """Return the content of a file that holds the figure. `ending` names its format."""
+    if figure.get_layout_engine():  # Fix the layout once, so that it does not depend on the format saved first.
         figure.draw_without_rendering()
         figure.set_layout_engine(None)
     content = io.BytesIO()
@@ -80,7 +84,7 @@ def render(figure: Figure, ending: str) -> bytes:
 
 
 def inline_svg(figure: Figure) -> str:
-    """The figure as an element of a page."""
+    """Return the figure as an SVG element for an HTML page."""
     text = render(figure, "svg").decode()
     return text[text.index("<svg") :]
 

@@ -1,4 +1,4 @@
-"""The HTML templates, in which every value is escaped unless the template says otherwise."""
+"""Fills the HTML templates in `assets`. Every value is escaped, unless the template marks it as safe."""
 
 from pathlib import Path
 from typing import Any
@@ -6,18 +6,16 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from distspin.version import __version__
-from distspin.views.common import numbers as words
-from distspin.views.plan import text as plan_words
-from distspin.views.run import protocols
-from distspin.views.run import text as run_words
-from distspin.views.sweep import text as sweep_words
+from distspin.views.common import numbers, parts
 
 _ASSETS = Path(__file__).parents[1] / "assets"
-_MOST_ROWS = 500
 
 
-def fill(template: str, **values: Any) -> str:
-    """The HTML of a template in `assets`."""
+def fill_template(template: str, **values: Any) -> str:
+    """Return the HTML that the template makes of `values`.
+
+    Every template can also use `numbers`, `version`, and `asset(name)`, which is the text of a file in `assets`.
+    """
     templates = Environment(
         loader=FileSystemLoader(_ASSETS),
         autoescape=True,
@@ -25,14 +23,9 @@ def fill(template: str, **values: Any) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    templates.tests["paragraph"] = lambda part: isinstance(part, parts.Paragraph)
+    templates.tests["table"] = lambda part: isinstance(part, parts.Table)
+    templates.tests["facts"] = lambda part: isinstance(part, parts.Facts)
     return templates.get_template(template).render(
-        words=words,
-        plan_words=plan_words,
-        protocols=protocols,
-        run_words=run_words,
-        sweep_words=sweep_words,
-        version=__version__,
-        most_rows=_MOST_ROWS,
-        asset=lambda name: (_ASSETS / name).read_text("utf-8"),
-        **values,
+        numbers=numbers, version=__version__, asset=lambda name: (_ASSETS / name).read_text("utf-8"), **values
     )

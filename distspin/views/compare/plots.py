@@ -8,35 +8,36 @@ from matplotlib.ticker import EngFormatter, PercentFormatter
 
 from distspin.radio.rates.statistics import Histogram
 from distspin.study.compare.comparison import Comparison
-from distspin.views.common.figures import BLUE, GREY, ORANGE, SERIES_COLOURS, literal
+from distspin.views.common.figures import BLUE, GREY, HEIGHT, ORANGE, SERIES_COLOURS, WIDTH, literal
+from distspin.views.compare.methods import protocols
+from distspin.views.compare.text import settled_name
 
-_SIZE = 4.6, 3.1
-_SHARES = np.linspace(0.002, 0.998, 250)
+_QUANTILES = np.linspace(0.002, 0.998, 250)
 
 
 def comparison_figures(comparison: Comparison) -> dict[str, Figure]:
-    """Those that the comparison has the numbers for, by name."""
-    when = "settled on the final network" if comparison.network_changes else "once settled"
+    """Draw the plots for which the comparison has the numbers, and return them by name."""
+    when = settled_name(comparison)
     methods = list(comparison.histograms)
     figures = {"rate-cdf": _rate_cdf(comparison.histograms, methods, when)}
     if comparison.window_histograms:
         figures["window-rate-cdf"] = _rate_cdf(comparison.window_histograms, methods, "over the window")
     if any(row["gain_share"] is not None for row in comparison.methods.values()):
         figures["gain-share"] = _gain_share(comparison, when)
-    if any("signalling" in row for row in comparison.methods.values()):
+    if protocols(comparison):
         figures["signalling"] = _signalling(comparison)
     return figures
 
 
 def _rate_cdf(histograms: Mapping[str, Histogram], methods: Sequence[str], when: str) -> Figure:
-    """A method's style goes by its place among all `methods`, so that it is the same in every plot."""
-    figure = Figure(figsize=(_SIZE[0] + 1.2, _SIZE[1]))
+    """Plot each method's distribution of rates. Its place in `methods` sets its style, the same in every plot."""
+    figure = Figure(figsize=(WIDTH + 1.2, HEIGHT))
     axes = figure.subplots()
     for method, histogram in histograms.items():
         place = methods.index(method)
         colour = GREY if method == "random" else SERIES_COLOURS[(place - 1) % len(SERIES_COLOURS)]
-        dashes = ("--", "-", "-.", ":")[place % 4]  # methods with the same spins share a curve
-        axes.plot(histogram.quantiles(_SHARES), _SHARES, color=colour, linestyle=dashes, label=literal(method))
+        dashes = ("--", "-", "-.", ":")[place % 4]  # Methods with equal spins have the same curve.
+        axes.plot(histogram.quantiles(_QUANTILES), _QUANTILES, color=colour, linestyle=dashes, label=literal(method))
     if axes.dataLim.x1 > 0:
         axes.set_xscale("log")
     axes.set(xlabel=f"Two-way sum-rate, {when} (Mbit/s)", ylabel="Share of links and frames below it", ylim=(0, 1))
@@ -45,8 +46,9 @@ def _rate_cdf(histograms: Mapping[str, Histogram], methods: Sequence[str], when:
 
 
 def _gain_share(comparison: Comparison, when: str) -> Figure:
+    """Plot the share of the best known gain in utility that each method reaches."""
     shares = {literal(name): row["gain_share"] or 0 for name, row in comparison.methods.items()}
-    figure = Figure(figsize=_SIZE)
+    figure = Figure(figsize=(WIDTH, HEIGHT))
     axes, reference = figure.subplots(), comparison.reference
     axes.bar_label(axes.barh(list(shares), list(shares.values()), color=BLUE), fmt="{:.1%}", padding=2, fontsize=7)
     whose = "the optimum" if reference["kind"] == "optimum" else f"the best found ({literal(reference['method'])})"
@@ -60,16 +62,19 @@ def _gain_share(comparison: Comparison, when: str) -> Figure:
 
 
 def _signalling(comparison: Comparison) -> Figure:
-    protocols = {literal(name): row["signalling"] for name, row in comparison.methods.items() if "signalling" in row}
-    sent = [own["bytes"] for own in protocols.values()]
-    delivered = [own.get("delivered_bytes", own["bytes"]) for own in protocols.values()]
-    series = [("sent", sent, BLUE), *[("delivered", delivered, ORANGE)] * (delivered != sent)]
-    figure = Figure(figsize=_SIZE)
-    axes, places, height = figure.subplots(), np.arange(len(protocols)), 0.8 / len(series)
+    """Plot the bytes that each protocol sent, and those delivered if they differ."""
+    signalling = {literal(name): method["signalling"] for name, method in protocols(comparison).items()}
+    sent = [totals["bytes"] for totals in signalling.values()]
+    delivered = [totals["delivered_bytes"] for totals in signalling.values()]
+    series = [("sent", sent, BLUE)]
+    if delivered != sent:
+        series.append(("delivered", delivered, ORANGE))
+    figure = Figure(figsize=(WIDTH, HEIGHT))
+    axes, places, height = figure.subplots(), np.arange(len(signalling)), 0.8 / len(series)
     for step, (label, sizes, colour) in enumerate(series):
         bars = axes.barh(places + height * (step + 0.5) - 0.4, sizes, height, color=colour, label=label)
         axes.bar_label(bars, fmt="{:,.0f}", padding=2, fontsize=7)
-    axes.set_yticks(places, list(protocols))
+    axes.set_yticks(places, list(signalling))
     axes.set_xlabel("Signalling (bytes)")
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     axes.margins(x=0.2)

@@ -1,160 +1,267 @@
-"""A comparison in words: its tables, and what they say."""
+"""Describes a comparison in sentences and tables.
 
-from distspin.protocol.registry import is_plugin
+A method's *share* is its gain in utility over random spins, divided by the gain of the best known spins. The *window*
+is the time from zero, with convergence, drift and faults in it. The *settled* rates are measured after it.
+"""
+
+from distspin.errors import option
+from distspin.results.records import Baseline
 from distspin.study.compare.comparison import Comparison, Method
+from distspin.views.common.baseline import BEST_PLAN, UTILITY_TOLERANCE, baseline_name, possible_gain
 from distspin.views.common.numbers import (
     FADING_ONLY,
-    Table,
     break_even,
     duration,
     gain,
     listed,
     net_gain_error,
+    network_size,
     number,
-    size,
 )
-from distspin.views.compare.baseline import against_table
-from distspin.views.compare.baseline import verdict as verdict
-from distspin.views.run.protocols import CONTROLLERS
+from distspin.views.common.parts import Paragraph, Part, Remarks, Summary, Table
+from distspin.views.compare.methods import groups, has_controller, label, protocols
 
 
-def title(comparison: Comparison) -> str:
-    """What was compared on."""
-    return f"{size(comparison.link_count, comparison.cell_count)}, {comparison.utility} utility, seed {comparison.seed}"
+def summary(comparison: Comparison) -> Summary:
+    """Return what `distspin compare` prints."""
+    size = network_size(comparison.link_count, comparison.cell_count)
+    parts: list[Part] = [Paragraph(f"{size}, {comparison.utility} utility, seed {comparison.seed}", "bold")]
+    if comparison.baseline:
+        parts.append(Paragraph(verdict(comparison)))
+    parts += rate_tables(comparison)
+    if protocols(comparison):
+        parts.append(_signalling_table(comparison))
+    notes = list(comparison.notes)
+    if unsettled := [name for name, method in protocols(comparison).items() if not method["converged"]]:
+        notes.append(f"No convergence by the time limit: {', '.join(unsettled)}.")
+    return Summary([*parts, Remarks(remarks(comparison))], notes)
 
 
-def tables(comparison: Comparison) -> list[Table]:
-    """The methods once settled, and the protocols over the window. That leads where gains or links change."""
-    found = [_settled(comparison), *filter(None, [_window(comparison)])]
-    against = against_table(comparison)
-    return [*filter(None, [against]), *(found[::-1] if comparison.network_changes else found)]
-
-
-def _settled(comparison: Comparison) -> Table:
-    protocols = [row["signalling"] for row in comparison.methods.values() if "signalling" in row]
-    differ = any(own.get("delivered_bytes", own["bytes"]) != own["bytes"] for own in protocols)
-    share = "share of\noptimum" if comparison.reference["kind"] == "optimum" else "share of\nbest found"
-    sizes = ("bytes\nsent", "bytes\ndelivered") if differ else ("bytes",)
-    header = (
-        "Method",
-        "utility",
-        share,
-        "mean\nMbit/s",
-        "5%\nMbit/s",
-        "Jain",
-        "messages",
-        *sizes,
-        "busiest\nbytes",
-        "time to\nconverge" if _several(comparison) else "time",
-    )
-    rows = []
-    for name, row in comparison.methods.items():
-        rates, cells = row["rates"], [name, f"{row['utility']:,.2f}"]
-        cells.append("–" if row["gain_share"] is None else f"{row['gain_share']:.1%}")
-        cells += [number(rates["mean_mbps"]), number(rates["p5_mbps"]), f"{rates['jain']:.2f}"]
-        if own := row.get("signalling"):
-            delivered = [own.get("delivered_bytes")] * differ
-            cells += map(number, (own["messages"], own["bytes"], *delivered, own["busiest_link"]["bytes"]))
-            cells.append(duration(row["mean_convergence_ms"]) if row["converged"] else "never")
-        rows.append(cells + [""] * (len(header) - len(cells)))
-    caption = (
-        "Settled on the final network, held still. Centralized methods are judged on this alone, "
-        "so do not set these rates against any over the window:"
-    )
-    return Table(header, rows, caption=caption * comparison.network_changes)
-
-
-def _several(comparison: Comparison) -> bool:
-    return any(row.get("convergences", 0) > 1 for row in comparison.methods.values())
-
-
-def _window(comparison: Comparison) -> Table | None:
-    paid = {name: row for name, row in comparison.methods.items() if "payoff" in row and name != "random"}
-    if not paid:
-        return None
-    first = next(iter(paid.values()))["payoff"]
-    moved = any(row.get("spins_changed") for row in paid.values())
-    rows = [["random", number(first["random_mean_mbps"]), number(first["random_p5_mbps"]), "", "", "", *[""] * moved]]
-    for name, row in paid.items():
-        payoff = row["payoff"]
-        rows.append(
-            [
-                name,
-                number(payoff["mean_mbps"]),
-                number(payoff["p5_mbps"]),
-                gain(payoff["p5_mbps"], payoff["random_p5_mbps"], payoff["p5_gain_error"]) or "–",
-                gain(payoff["throughput_mbps"], payoff["random_throughput_mbps"], net_gain_error(payoff)) or "–",
-                break_even(payoff, converged=row["converged"]) if "converged" in row else "",
-                *[number(row.get("spins_changed"))] * moved,
-            ]
+def verdict(comparison: Comparison) -> str:
+    """Say how much there is to gain over the operator's baseline, and which protocols would lose against it."""
+    baseline = comparison.baseline
+    if not baseline:
+        return ""
+    worse, slower = [], []
+    for name, method in protocols(comparison).items():
+        if against := method.get("against_baseline"):
+            if against["utility_gain"] < -UTILITY_TOLERANCE:
+                worse.append(name)
+            if "window" in against and (against["window"]["net_gain"] or 1) < 1:
+                slower.append(name)
+    sentences = [possible_gain(baseline)]
+    if worse:
+        sentences.append(f"Worse than {baseline_name(baseline)} in utility: {listed(worse)}.")
+    if slower:
+        sentences.append(
+            f"Less throughput than {baseline_name(baseline)} over the window, net of control: {listed(slower)}."
         )
-    header = ["Method", "mean\nMbit/s", "5%\nMbit/s", "5% gain", "net\ngain", "break-even", *["spins\nchanged"] * moved]
-    whose = ", against random spins" * bool(comparison.baseline)
-    return Table(header, rows, caption=f"Over the first {duration(first['window_ms'])}, from time zero{whose}:")
+    if not baseline["little_to_gain"] and baseline["best_found"]["method"] != baseline["method"]:
+        sentences.append(f"For a plan, use `distspin run` with `--out DIR {BEST_PLAN}`.")
+    return " ".join(sentences)
+
+
+def settled_name(comparison: Comparison) -> str:
+    """Name the period of the settled rates, for use within a sentence."""
+    return "settled on the final network" if comparison.network_changes else "once settled"
+
+
+def rate_tables(comparison: Comparison) -> list[Table]:
+    """Tabulate what the methods achieve. Where gains or links change, the window comes before the settled rates."""
+    baseline, settled, window = _baseline_table(comparison), _settled_table(comparison), _window_table(comparison)
+    tables = (baseline, window, settled) if comparison.network_changes else (baseline, settled, window)
+    return [table for table in tables if table]
+
+
+def _baseline_table(comparison: Comparison) -> Table | None:
+    """Tabulate each method's gain over the operator's baseline, and how many radios it would change."""
+    baseline = comparison.baseline
+    methods = {name: method for name, method in comparison.methods.items() if "against_baseline" in method}
+    if not baseline or not methods.keys() - {baseline["method"]}:
+        return None
+    header = ["Method", "mean gain", "5% gain", "radios\nchanged", "links\nthat lose"]
+    has_window = any("window" in method["against_baseline"] for method in methods.values())
+    if has_window:
+        header.append("net gain\nin window")
+    rows = []
+    for name, method in methods.items():
+        if name == baseline["method"]:
+            continue
+        against, rates = method["against_baseline"], method["rates"]
+        row = [
+            name,
+            gain(rates["mean_mbps"], baseline["rates"]["mean_mbps"], against["mean_gain_error"]) or "–",
+            gain(rates["p5_mbps"], baseline["rates"]["p5_mbps"], against["p5_gain_error"]) or "–",
+            f"{against['changed_radios']:,}",
+            f"{against['losing_links']:,}",
+        ]
+        if has_window:
+            row.append(_net_gain_over(baseline, method))
+        rows.append(row)
+    caption = f"Against {baseline_name(baseline)} (utility {baseline['utility']:,.2f}), {settled_name(comparison)}:"
+    return Table(header, rows, caption=caption)
+
+
+def _net_gain_over(baseline: Baseline, method: Method) -> str:
+    if "window" not in method["against_baseline"]:
+        return ""
+    payoff = method["payoff"]
+    error = net_gain_error(method["against_baseline"]["window"]["mean_gain_error"], payoff["air_share"])
+    return gain(payoff["throughput_mbps"], baseline["payoff"]["throughput_mbps"], error) or "–"
+
+
+def _settled_table(comparison: Comparison) -> Table:
+    """Tabulate the utility and the settled rates of every method, group by group."""
+    share = "share of\noptimum" if comparison.reference["kind"] == "optimum" else "share of\nbest found"
+    header = "Method", "what it is", "utility", share, "mean\nMbit/s", "5%\nMbit/s", "Jain"
+    rows: list[list[str]] = []
+    headings = {}
+    for heading, names in groups(comparison).items():
+        headings[len(rows)] = heading
+        for name in names:
+            method = comparison.methods[name]
+            rates = method["rates"]
+            rows.append(
+                [
+                    name,
+                    label(comparison, name),
+                    f"{method['utility']:,.2f}",
+                    "–" if method["gain_share"] is None else f"{method['gain_share']:.1%}",
+                    number(rates["mean_mbps"]),
+                    number(rates["p5_mbps"]),
+                    f"{rates['jain']:.2f}",
+                ]
+            )
+    caption = ""
+    if comparison.network_changes:
+        caption = (
+            "Settled on the final network, held still. Centralized methods are judged on this alone, "
+            "so do not set these rates against any over the window:"
+        )
+    return Table(header, rows, text_columns=2, caption=caption, groups=headings)
+
+
+def _window_table(comparison: Comparison) -> Table | None:
+    """Tabulate the rates over the window, for the methods that have them."""
+    methods = {name: method for name, method in comparison.methods.items() if "payoff" in method and name != "random"}
+    if not methods:
+        return None
+    shared = next(iter(methods.values()))["payoff"]  # All methods have the same window and the same random spins.
+    header = ["Method", "mean\nMbit/s", "5%\nMbit/s", "5% gain", "net\ngain", "break-even"]
+    spins_changed = any(method.get("spins_changed") for method in methods.values())
+    if spins_changed:
+        header.append("spins\nchanged")
+    rows = [["random", number(shared["random_mean_mbps"]), number(shared["random_p5_mbps"])]]
+    for name, method in methods.items():
+        payoff = method["payoff"]
+        net_error = net_gain_error(payoff["mean_gain_error"], payoff["air_share"])
+        row = [
+            name,
+            number(payoff["mean_mbps"]),
+            number(payoff["p5_mbps"]),
+            gain(payoff["p5_mbps"], payoff["random_p5_mbps"], payoff["p5_gain_error"]) or "–",
+            gain(payoff["throughput_mbps"], payoff["random_throughput_mbps"], net_error) or "–",
+            break_even(payoff, converged=method["converged"]) if "converged" in method else "",
+        ]
+        if spins_changed:
+            row.append(number(method.get("spins_changed")))
+        rows.append(row)
+    against = ", against random spins" if comparison.baseline else ""
+    return Table(header, rows, caption=f"Over the first {duration(shared['window_ms'])}, from time zero{against}:")
+
+
+def _signalling_table(comparison: Comparison) -> Table:
+    """Tabulate the messages, bytes and time that each protocol takes."""
+    methods = protocols(comparison)
+    show_delivered = any(map(delivery_differs, methods.values()))
+    sizes = ["bytes\nsent", "bytes\ndelivered"] if show_delivered else ["bytes"]
+    time = "time to\nconverge" if _converges_again(comparison) else "time"
+    rows = []
+    for name, method in methods.items():
+        signalling = method["signalling"]
+        row = [name, number(signalling["messages"]), number(signalling["bytes"])]
+        if show_delivered:
+            row.append(number(signalling["delivered_bytes"]))
+        row.append(number(signalling["busiest_link"]["bytes"]))
+        row.append(duration(method["mean_convergence_ms"]) if method["converged"] else "never")
+        rows.append(row)
+    return Table(["Protocol", "messages", *sizes, "bytes at the\nbusiest link", time], rows, caption="Signalling:")
+
+
+def delivery_differs(protocol: Method) -> bool:
+    """Tell whether the bytes delivered differ from the bytes sent, as they do with broadcasts or losses."""
+    return protocol["signalling"]["delivered_bytes"] != protocol["signalling"]["bytes"]
+
+
+def _converges_again(comparison: Comparison) -> bool:
+    return any(method["convergences"] > 1 for method in protocols(comparison).values())
 
 
 def remarks(comparison: Comparison) -> list[str]:
-    """What the shares are of, and what the tables say about decentralization."""
+    """Say what the shares are measured against, and what the tables show about doing without a controller."""
     methods, reference = comparison.methods, comparison.reference
     if reference["kind"] == "optimum":
-        said = [f"Shares are of the gain of the proven optimum (utility {reference['utility']:,.2f})."]
+        lines = [f"Shares are of the gain of the proven optimum (utility {reference['utility']:,.2f})."]
     else:
-        said = [
+        lines = [
             f"Shares are of the gain of the best answer found, by {reference['method']} "
             f"(utility {reference['utility']:,.2f}); it is not proven optimal."
         ]
         if "optimal" in methods:
-            said.append(
+            lines.append(
                 f"The exact search stopped at its limit: the optimum is at most {methods['optimal']['bound']:,.3f}. "
-                "Allow more with --time-limit-s."
+                f"Allow more with {option('time_limit_s')}."
             )
-    if _several(comparison):
-        said.append("The time to converge is the mean over a protocol's convergences, each from what set it off.")
-    said += _central_against_distributed(comparison)
-    if air_share := max((row["payoff"]["air_share"] for row in methods.values() if "payoff" in row), default=0):
-        said.append(f"Rates are before the {air_share:.0%} of the air time that protocols spend on control.")
-    return said + [FADING_ONLY] * bool(_window(comparison) or comparison.baseline)
-
-
-def _costs(row: Method) -> dict[str, float]:
-    signalling = row["signalling"]
-    return {
-        "messages": signalling["messages"],
-        "bytes": signalling["bytes"],
-        "bytes delivered": signalling.get("delivered_bytes", signalling["bytes"]),
-        "the busiest link's load": signalling["busiest_link"]["bytes"],
-        "time": row["mean_convergence_ms"],
-    }
+    if _converges_again(comparison):
+        lines.append("The time to converge is the mean over a protocol's convergences, each from what set it off.")
+    lines += _central_against_distributed(comparison)
+    air_shares = [method["payoff"]["air_share"] for method in methods.values() if "payoff" in method]
+    if any(air_shares):
+        lines.append(f"Rates are before the {max(air_shares):.0%} of the air time that protocols spend on control.")
+    if _window_table(comparison) or comparison.baseline:
+        lines.append(FADING_ONLY)
+    return lines
 
 
 def _central_against_distributed(comparison: Comparison) -> list[str]:
-    """The strongest controller against the scenario's protocol, and against the best one with no controller."""
-    rows = {name: row for name, row in comparison.methods.items() if row.get("converged")}
-    ranked = sorted(rows, key=lambda name: (-round(rows[name]["utility"], 6), rows[name]["signalling"]["bytes"]))
-    controllers = [name for name in CONTROLLERS if not is_plugin(name)]
-    central = [name for name in ranked if (comparison.protocol if name == "distributed" else name) in controllers]
+    """Compare the best controller with the scenario's protocol, and with the best protocol that has no controller."""
+    methods = {name: method for name, method in protocols(comparison).items() if method["converged"]}
+    ranked = sorted(methods, key=lambda name: (-round(methods[name]["utility"], 6), _costs(methods[name])["bytes"]))
+    central = [name for name in ranked if has_controller(comparison, name)]
     others = [name for name in ranked if name not in central]
     if not central or not others:
         return []
-    own = "distributed" if "distributed" in others else others[0]
-    better = others[0] if rows[others[0]]["utility"] > rows[own]["utility"] + 1e-6 else own
-    said = [f"Here {_duel(central[0], own, rows)}"]
-    if better != own:
-        said.append(f"Against {better}, the best protocol with no controller, {_duel(central[0], better, rows)}")
-    return said
+    best = others[0]
+    first = "distributed" if "distributed" in others else best
+    lines = [f"Here {_compare_two(central[0], first, methods)}"]
+    if methods[best]["utility"] > methods[first]["utility"] + UTILITY_TOLERANCE:
+        lines.append(f"Against {best}, the best protocol with no controller, {_compare_two(central[0], best, methods)}")
+    return lines
 
 
-def _duel(central: str, other: str, rows: dict[str, Method]) -> str:
-    ours, theirs = _costs(rows[other]), _costs(rows[central])
-    if all(costs["bytes delivered"] == costs["bytes"] for costs in (ours, theirs)):
-        del ours["bytes delivered"]
-    wins = {
-        central: [name for name in ours if theirs[name] < ours[name]],
-        other: [name for name in ours if ours[name] < theirs[name]],
+def _costs(protocol: Method) -> dict[str, float]:
+    signalling = protocol["signalling"]
+    return {
+        "messages": signalling["messages"],
+        "bytes": signalling["bytes"],
+        "bytes delivered": signalling["delivered_bytes"],
+        "the busiest link's load": signalling["busiest_link"]["bytes"],
+        "time": protocol["mean_convergence_ms"],
     }
-    cost = "; ".join(f"{who} is cheaper in {listed(what)}" for who, what in wins.items() if what)
-    first, second = (rows[name]["gain_share"] for name in (central, other))
+
+
+def _compare_two(central: str, other: str, methods: dict[str, Method]) -> str:
+    """Say in which costs each of two protocols is cheaper, and how good their spins are."""
+    central_costs, other_costs = _costs(methods[central]), _costs(methods[other])
+    if not delivery_differs(methods[central]) and not delivery_differs(methods[other]):
+        del central_costs["bytes delivered"]
+    cheaper_in = {
+        central: [name for name, cost in central_costs.items() if cost < other_costs[name]],
+        other: [name for name, cost in central_costs.items() if cost > other_costs[name]],
+    }
+    costs = "; ".join(f"{method} is cheaper in {listed(names)}" for method, names in cheaper_in.items() if names)
+    central_share, other_share = methods[central]["gain_share"], methods[other]["gain_share"]
     quality = f"In quality, {central} and {other} are equal"
-    if first is not None and second is not None and f"{first:.1%}" != f"{second:.1%}":
-        quality = f"In quality, {central} gets {first:.1%} of the gain and {other} {second:.1%}"
-    return f"{cost or f'{central} and {other} cost the same'}. {quality}."
+    if central_share is not None and other_share is not None and f"{central_share:.1%}" != f"{other_share:.1%}":
+        quality = f"In quality, {central} gets {central_share:.1%} of the gain and {other} {other_share:.1%}"
+    return f"{costs or f'{central} and {other} cost the same'}. {quality}."

@@ -1,7 +1,7 @@
-"""The report's map of the network: who sends first, who gains, and who is in each link's way."""
+"""Collects the data for the report's map: which end sends first, which links gain, and what interferes with each."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from distspin.optimize.baselines import radio_slots
 from distspin.optimize.changes import worst_interferers
 from distspin.radio.arrays import Floats, Ints
 from distspin.radio.network.model import RadioNetwork
+from distspin.radio.network.sites import Sites
 from distspin.results.evaluation.baseline import LOSS
 from distspin.results.run.result import Result
 
@@ -21,68 +22,79 @@ CLASSES = (
     (f"gains over {LOSS:.0%}", "#5FB0E8"),
     ("gains over 20%", "#084C9C"),
 )
-"""Orange against blue, and dark for much: all common kinds of colour blindness keep them apart."""
-_BOUNDS = 0.8, 1 - LOSS, 1 + LOSS, 1.2
+"""The name and colour of each class of links. With any common colour blindness, orange and blue stay apart."""
+_CLASS_BOUNDS = 0.8, 1 - LOSS, 1 + LOSS, 1.2
 
 
-def shown(result: Result) -> tuple[Ints, Floats, Floats]:
-    """By link: the plan's spins and mean rates, and the baseline's rates. With no plan, the answer against random."""
+class LinkChanges(NamedTuple):
+    """Each link's spin, and its mean rate before and after the change."""
+
+    spins: Ints
+    before_mbps: Floats
+    after_mbps: Floats
+
+    def classes(self) -> Ints:
+        """Return each link's index in `CLASSES`."""
+        before, after = self.before_mbps, self.after_mbps
+        ratios = np.divide(after, before, out=np.ones(len(after)), where=before > 0)
+        return np.searchsorted(_CLASS_BOUNDS, ratios, side="right")
+
+
+def link_changes(result: Result) -> LinkChanges:
+    """Set the plan against the operator's baseline, or with no plan the protocol's spins against random spins."""
     rates = result.tables["rates"]
-    planned = "plan_spin", "plan_mean_mbps", "baseline_mean_mbps"
-    spins, after, before = planned if "plan_spin" in rates else ("spin", "mean_mbps", "random_mean_mbps")
-    return np.array(rates[spins], dtype=int), np.array(rates[after], dtype=float), np.array(rates[before], dtype=float)
-
-
-def classes(after: Floats, before: Floats) -> Ints:
-    """Each link's place in `CLASSES`."""
-    return np.searchsorted(_BOUNDS, np.divide(after, before, out=np.ones(len(after)), where=before > 0), side="right")
+    if "plan_spin" in rates:
+        spins, before, after = rates["plan_spin"], rates["baseline_mean_mbps"], rates["plan_mean_mbps"]
+    else:
+        spins, before, after = rates["spin"], rates["random_mean_mbps"], rates["mean_mbps"]
+    return LinkChanges(np.array(spins, dtype=int), np.array(before, dtype=float), np.array(after, dtype=float))
 
 
 def link_map(result: Result, network: RadioNetwork) -> dict[str, Any] | None:
-    """What `network.js` reads, for the links alive at the end. None with no positions, or too many links."""
+    """Return what `network.js` reads about the links alive at the end, or None with no positions or too many links."""
     if network.geometry is None or len(network) > MOST_LINKS:
         return None
-    (spins, after, before), sites = shown(result), network.sites
+    changes, sites = link_changes(result), network.sites
+    spins, classes = changes.spins, changes.classes().tolist()
     ends, radios = network.geometry.positions.reshape(-1, 4).round(2).tolist(), network.cells.radios.tolist()
-    changes = spins != np.array(result.tables["rates"].get("baseline_spin", spins))
-    sinr_db, kinds = (10 * np.log10(network.sinr(spins))).round(1).tolist(), classes(after, before).tolist()
-    links = [
-        {
+    flipped = spins != np.array(result.tables["rates"].get("baseline_spin", spins))
+    sinr_db = (10 * np.log10(network.sinr(spins))).round(1).tolist()
+    links = []
+    for link, name in enumerate(network.ids):
+        entry = {
             "name": name,
             "ends": ends[link],
             "spin": int(spins[link]),
-            "mbps": [float(f"{rate:.4g}") for rate in (before[link], after[link])],
-            "kind": kinds[link],
+            "mbps": [float(f"{rate:.4g}") for rate in (changes.before_mbps[link], changes.after_mbps[link])],
+            "kind": classes[link],
             "sinr": sinr_db[link],
             "hears": [
                 [other, direction, round(10 * math.log10(inr), 1)]
                 for other, direction, inr in worst_interferers(network, spins, link)
             ],
         }
-        | ({"radios": radios[link]} if sites else {})
-        | ({"changes": True} if changes[link] else {})
-        for link, name in enumerate(network.ids)
-    ]
-    found: dict[str, Any] = {"links": links, "classes": CLASSES, "sites": [], "radios": []}
-    if sites:
-        used, site = np.unique(sites.site, return_inverse=True)
-        found["sites"] = [
-            {"name": sites.site_ids[own], "at": sites.position_m[own, :2].round(2).tolist()} for own in used
-        ]
-        found["radios"] = [
-            {
-                "name": name,
-                "site": int(site[radio]),
-                "slot": slot + 1,
-                "channel": sites.channel_ids[sites.channel[radio]],
-            }
-            | (
-                {"sector": [float(sites.azimuth_deg[radio]), float(sites.beamwidth_deg[radio])]}
-                if sites.antenna[radio] == "sector"
-                else {}
-            )
-            for radio, (name, slot) in enumerate(
-                zip(sites.radio_ids, radio_slots(network, spins).tolist(), strict=True)
-            )
-        ]
-    return found
+        if sites:
+            entry["radios"] = radios[link]
+        if flipped[link]:
+            entry["changes"] = True
+        links.append(entry)
+    equipment = _sites_and_radios(sites, radio_slots(network, spins)) if sites else {"sites": [], "radios": []}
+    return {"links": links, "classes": CLASSES, **equipment}
+
+
+def _sites_and_radios(sites: Sites, slots: Ints) -> dict[str, Any]:
+    """List the sites that have radios, and each radio with its slot."""
+    used_sites, site_of_radio = np.unique(sites.site, return_inverse=True)
+    radios = []
+    for radio, name in enumerate(sites.radio_ids):
+        entry: dict[str, Any] = {
+            "name": name,
+            "site": int(site_of_radio[radio]),
+            "slot": int(slots[radio]) + 1,
+            "channel": sites.channel_ids[sites.channel[radio]],
+        }
+        if sites.antenna[radio] == "sector":
+            entry["sector"] = [float(sites.azimuth_deg[radio]), float(sites.beamwidth_deg[radio])]
+        radios.append(entry)
+    places = [{"name": sites.site_ids[site], "at": sites.position_m[site, :2].round(2).tolist()} for site in used_sites]
+    return {"sites": places, "radios": radios}

@@ -1,4 +1,6 @@
-"""A plan as a still map."""
+"""Draws a plan as a map."""
+
+from collections import Counter
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,44 +11,44 @@ from matplotlib.patches import Patch, Wedge
 
 from distspin.radio.arrays import Floats, Ints
 from distspin.results.run.result import Columns, Result
-from distspin.views.common.figures import literal
-from distspin.views.plan.link_map import CLASSES, classes, shown
-from distspin.views.plan.text import rival
+from distspin.views.common.baseline import baseline_name
+from distspin.views.common.figures import GREEN, literal
+from distspin.views.plan.link_map import CLASSES, link_changes
 
 _MOST_LABELS = 25
-_SECTOR = "#009E73"
+_MOST_RADIOS_WITH_LABELS = 500
 
 
 def plan_map(result: Result, ends: Floats) -> Figure:
-    """Sites, sectors, and links with their direction in slot 1, coloured by their gain over the baseline."""
+    """Draw sites, sectors, and links with their direction in slot 1, coloured by their gain over the baseline."""
     figure = Figure(figsize=(6.4, 6.4))
-    axes, (spins, after, before) = figure.subplots(), shown(result)
-    kinds, width = classes(after, before), float(np.clip(12 / np.sqrt(len(ends)), 0.5, 1.6))
-    order = np.argsort(abs(kinds - len(CLASSES) // 2), kind="stable")
-    colours = [CLASSES[kind][1] for kind in kinds[order]]
+    axes, changes = figure.subplots(), link_changes(result)
+    classes, width = changes.classes(), float(np.clip(12 / np.sqrt(len(ends)), 0.5, 1.6))
+    order = np.argsort(abs(classes - len(CLASSES) // 2), kind="stable")  # The links that change most go on top.
+    colours = [CLASSES[index][1] for index in classes[order]]
     axes.add_collection(LineCollection(list(ends[order]), colors=colours, linewidths=width))
-    first_slot_arrows(axes, ends[order], spins[order], colours, width)
+    first_slot_arrows(axes, ends[order], changes.spins[order], colours, width)
     handles: list[Line2D | Patch] = [Line2D([], [], color=colour, linewidth=2, label=name) for name, colour in CLASSES]
     if "x_m" in result.tables.get("plan", {}):
         handles += _draw_sites(axes, result.tables["plan"], float(np.ptp(ends.reshape(-1, 2), axis=0).max()), width)
     axes.set_aspect("equal", adjustable="datalim")
     axes.autoscale()
     axes.set(xlabel="East (m)", ylabel="North (m)")
-    axes.set_title(f"Mean rate against {rival(result.baseline)}. Arrows show the direction in slot 1.")
+    axes.set_title(f"Mean rate against {baseline_name(result.baseline)}. Arrows show the direction in slot 1.")
     figure.legend(handles=handles, loc="outside upper center", ncols=4)
     return figure
 
 
 def first_slot_arrows(axes: Axes, ends: Floats, spins: Ints, colours: list[str] | str, width: float) -> None:
-    """An arrowhead on each link that is long enough for one, pointing from the end that sends first."""
+    """Draw an arrowhead on each link that is long enough for one, pointing from the end that sends first."""
     along = (ends[:, 1] - ends[:, 0]) * (1 - 2 * spins)[:, None]
     length = np.linalg.norm(along, axis=1)
     long = length > 0.012 * width * np.ptp(ends.reshape(-1, 2), axis=0).max()
     if long.any():
-        places, ways = (ends.mean(axis=1) + 0.25 * along)[long], along[long] / length[long, None]
+        places, directions = (ends.mean(axis=1) + 0.25 * along)[long], along[long] / length[long, None]
         axes.quiver(
             *places.T,
-            *ways.T,
+            *directions.T,
             color=colours if isinstance(colours, str) else np.array(colours)[long],
             units="inches",
             angles="xy",
@@ -62,24 +64,33 @@ def first_slot_arrows(axes: Axes, ends: Floats, spins: Ints, colours: list[str] 
 
 
 def _draw_sites(axes: Axes, radios: Columns, span_m: float, width: float) -> list[Line2D | Patch]:
+    """Draw the sites and their sectors, and return their entries for the legend."""
     places = list(zip(radios["x_m"], radios["y_m"], strict=True))
     sectors = [
         Wedge(place, 0.035 * width * span_m, 90 - azimuth - beam / 2, 90 - azimuth + beam / 2)
         for place, azimuth, beam in zip(places, radios["azimuth_deg"], radios["beamwidth_deg"], strict=True)
         if beam is not None
     ]
-    axes.add_collection(PatchCollection(sectors, color=_SECTOR, alpha=0.18, linewidth=0, zorder=1))
+    axes.add_collection(PatchCollection(sectors, color=GREEN, alpha=0.18, linewidth=0, zorder=1))
     changed = {place for place, changes in zip(places, radios["changes"], strict=True) if changes}
-    handles: list[Line2D | Patch] = [Patch(color=_SECTOR, alpha=0.18, linewidth=0, label="sector")] * bool(sectors)
-    for own, label, fill in ((set(places) - changed, "site", "black"), (changed, "site with a change", "white")):
-        if own:
-            size = (2 if fill == "black" else 3.2) * width
-            handles += axes.plot(
-                *zip(*sorted(own), strict=True), "o", ms=size, mfc=fill, mec="black", mew=0.6 * width, label=label
-            )
-    counts = {place: places.count(place) for place in set(places)} if len(places) < 20 * _MOST_LABELS else {}
+    handles: list[Line2D | Patch] = []
+    if sectors:
+        handles.append(Patch(color=GREEN, alpha=0.18, linewidth=0, label="sector"))
+    kinds = (set(places) - changed, "site", "black", 2), (changed, "site with a change", "white", 3.2)
+    for sites, label, fill, size in kinds:
+        if sites:
+            x, y = zip(*sorted(sites), strict=True)
+            handles += axes.plot(x, y, "o", ms=size * width, mfc=fill, mec="black", mew=0.6 * width, label=label)
     names = dict(zip(places, radios["site"], strict=True))
-    named = [place for place, count in counts.items() if count > 1 or len(counts) <= _MOST_LABELS]
-    for place in sorted(named) if len(named) <= _MOST_LABELS else ():
+    for place in _places_to_label(places):
         axes.annotate(literal(names[place][:20]), place, xytext=(5, 5), textcoords="offset points", fontsize=7)
     return handles
+
+
+def _places_to_label(radio_places: list[tuple[float, float]]) -> list[tuple[float, float]]:
+    """Choose all sites if they are few, or else those with several radios if these are few, or else none."""
+    if len(radio_places) >= _MOST_RADIOS_WITH_LABELS:
+        return []
+    radio_counts = Counter(radio_places)
+    places = [place for place, count in radio_counts.items() if count > 1 or len(radio_counts) <= _MOST_LABELS]
+    return sorted(places) if len(places) <= _MOST_LABELS else []

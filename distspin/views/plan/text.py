@@ -1,101 +1,74 @@
-"""A plan in words: whether to change anything, what first, and who loses."""
+"""Describes a plan in sentences and tables: whether to change anything, what first, who loses, and what it rests on.
+
+The *answer* is the spins that the protocol ended with. The *plan* takes from it the steps that improve on the
+operator's baseline. Each step flips one or more cells.
+"""
 
 import math
+from collections import Counter
+from dataclasses import replace
 
-from distspin.results.evaluation.baseline import LITTLE_LINK_GAIN, LOSS, little_overall
+from distspin.results.evaluation.baseline import LOSS, little_overall
 from distspin.results.plan.steps import MOST_OF_THE_GAIN
-from distspin.results.records import Baseline, PlanSummary, Stage
+from distspin.results.records import AgainstBaseline, Baseline, PlanSummary, Stage
 from distspin.results.run.result import Result
-from distspin.views.common.numbers import Table, counted, gain, number
-from distspin.views.plan.caveats import caveats, own_rates
-from distspin.views.run.periods import window
+from distspin.views.common.baseline import BEST_PLAN, UTILITY_TOLERANCE, baseline_name, possible_gain
+from distspin.views.common.numbers import counted, listed, number
+from distspin.views.common.parts import Table
+from distspin.views.common.periods import window
 
-BEST_PLAN = "--set protocol.name=central --set protocol.controller=anneal"
 _NEAR_THE_BEST = 0.95
-_WIDEST_CELLS = 40
-
-_NAMES = {"current": "the current plan", "aligned": "aligned slots", "site-rule": "the site rule"}
-_WHY = {
-    "current": "the slots in use today",
-    "aligned": "in each cell, the radio with the most links sends first",
-    "site-rule": "radios of one site and channel send together where they can",
-}
-
-
-def rival(baseline: Baseline | None) -> str:
-    """What a gain is over."""
-    return _NAMES[baseline["method"]] if baseline else "random spins"
-
-
-def baseline_line(baseline: Baseline) -> str:
-    """What it is, and why it was taken."""
-    method, unknown = baseline["method"], len(baseline["unknown_cells"])
-    said = f"{method}, utility {baseline['utility']:,.2f}: {_WHY[method]}"
-    if method != "current":
-        return f"{said}. No slots are given, and this is the best rule of thumb"
-    return said + f", with {counted(unknown, 'cell')} of unknown slots taken as aligned" * bool(unknown)
-
-
-def room(baseline: Baseline) -> str:
-    """How much the best spins known would add."""
-    best, usual = baseline["best_found"], rival(baseline)
-    if best["method"] == baseline["method"]:
-        return f"There is nothing to gain here: no spins were found that beat {usual}."
-    mean, fifth = ("–" if ratio is None else f"{ratio - 1:+.1%}" for ratio in (best["mean_gain"], best["p5_gain"]))
-    said = f"best spins found give {mean} in the mean rate and {fifth} in the 5th percentile over {usual}."
-    if baseline["little_to_gain"]:
-        return f"There is little to gain here: the {said}"
-    return f"The {said}" + f" Yet at least one link gains over {LITTLE_LINK_GAIN - 1:.0%}." * little_overall(best)
+"""A plan with this share of the best known gain in utility is good enough not to suggest a better one."""
+_LONGEST_CELL_LIST = 40
+"""The cells of one step are all named only if that takes at most so many characters."""
+_FASTEST_MODEM_BPS_HZ = 10
+"""The spectral efficiency in one direction of 4096-QAM at a code rate of 5/6."""
 
 
 def advice(result: Result) -> list[str]:
-    """What to do, sentence by sentence. Nothing for a network with no baseline."""
-    baseline, plan, ours = result.baseline, result.plan, result.against_baseline
-    if not (baseline and plan and ours):
+    """Say what to do, as a list of short paragraphs. It is empty for a network with no baseline."""
+    baseline, plan, answer = result.baseline, result.plan, result.against_baseline
+    if not (baseline and plan and answer):
         return []
-    usual, best = rival(baseline), baseline["best_found"]
+    name, best = baseline_name(baseline), baseline["best_found"]
     if plan["adopted"]:
-        said = [_changes(plan, usual), *own_rates(result, usual), *_running_it(result, usual)]
+        lines = [_changes(plan, name), *_plan_rates(result, plan, answer), *_cost_of_running(result)]
     elif not result.converged:
-        said = [f"With no answer, the plan is to keep to {usual}."]
+        lines = [f"With no answer, the plan is to keep to {name}."]
     else:
-        how = "worse than" if ours["utility_gain"] < -1e-6 else "no better than"
-        said = [
-            f"The answer is {how} {usual} (utility {result.utility:,.2f} against {baseline['utility']:,.2f}), "
+        how = "worse than" if answer["utility_gain"] < -UTILITY_TOLERANCE else "no better than"
+        lines = [
+            f"The answer is {how} {name} (utility {result.utility:,.2f} against {baseline['utility']:,.2f}), "
             "so the plan changes nothing."
         ]
-    got, possible = plan["utility"] - baseline["utility"], best["utility"] - baseline["utility"]
     if baseline["little_to_gain"] or best["method"] == baseline["method"]:
-        said.insert(0, room(baseline))
-    elif got < _NEAR_THE_BEST * possible:
-        share = f"This plan has {got / possible:.0%} of that gain in utility. " * plan["adopted"]
-        annealed = result.protocol["name"] == "central" and not result.tree
-        more = " --set control.kind=backhaul" * (result.protocol["control"] == "air")
-        said.append(
-            f"{room(baseline)} {share}"
-            + f"For the best plan, add `{BEST_PLAN}{more}`." * (result.converged and not annealed)
-        )
+        lines.insert(0, possible_gain(baseline))
+    elif plan["utility"] - baseline["utility"] < _NEAR_THE_BEST * (best["utility"] - baseline["utility"]):
+        lines.append(_better_plan(result, plan, baseline))
     elif little_overall(best):
-        said.append(room(baseline))
-    return [sentence.strip() for sentence in said] + (caveats(result) if plan["adopted"] else [])
+        lines.append(possible_gain(baseline))
+    if plan["adopted"]:
+        lines += _assumptions(result)
+    return lines
 
 
-def _changes(plan: PlanSummary, usual: str) -> str:
+def _changes(plan: PlanSummary, baseline: str) -> str:
+    """Say how much the plan changes, and how few of its steps give most of its gain."""
     whole, most = plan["whole"], plan["most"]
-    said = (
-        f"The plan changes {whole['radios']:,} of {counted(plan['radio_count'], 'radio')} from {usual}, "
+    text = (
+        f"The plan changes {whole['radios']:,} of {counted(plan['radio_count'], 'radio')} from {baseline}, "
         f"in {counted(whole['cells'], 'cell')}."
     )
     if most["steps"] < whole["steps"]:
         verb = "gives" if most["steps"] == 1 else "give"
-        said += f" The first {_stage(most)} {verb} {_share(most['gain_share'])} of its gain in utility."
+        text += f" The first {_stage(most)} {verb} {_percent(most['gain_share'])} of its gain in utility."
     elif whole["steps"] > 1:
-        said += f" It takes all {whole['steps']:,} steps to reach {MOST_OF_THE_GAIN:.0%} of its gain in utility."
-    return said
+        text += f" It takes all {whole['steps']:,} steps to reach {MOST_OF_THE_GAIN:.0%} of its gain in utility."
+    return text
 
 
-def _share(share: float) -> str:
-    """Rounded down, so that no step seems to reach 80% or 100% before it does."""
+def _percent(share: float) -> str:
+    """Write a share rounded down, so that no step seems to reach 80% or 100% before it does."""
     return f"{math.floor(100 * share + 1e-9)}%"
 
 
@@ -104,56 +77,134 @@ def _stage(stage: Stage) -> str:
     return f"{steps} ({counted(stage['cells'], 'cell')}, {counted(stage['radios'], 'radio')})"
 
 
-def _running_it(result: Result, usual: str) -> list[str]:
-    """A plan is set once, and the protocol runs on: the two can differ in whether they pay."""
-    period, payoff, said = window(result), result.payoff, []
-    if (payoff["air_share"] or payoff["network_changes"]) and period.throughput.ours < period.throughput.baseline:
-        said.append(
-            f"Running the protocol loses throughput: {period.name}, net of control, "
-            f"it carries {gain(*period.throughput) or 'less than'} as much as {usual}."
-            + " A plan that is set by hand takes no air time."
-            * bool(payoff["air_share"])
+def _plan_rates(result: Result, plan: PlanSummary, answer: AgainstBaseline) -> list[str]:
+    """Give the plan's rates where it is only a part of the answer, or where it lowers a rate to raise the utility."""
+    mean, p5 = _rate_changes(result)
+    lines = []
+    if left_out := answer["changed_radios"] - plan["whole"]["radios"]:
+        lines.append(
+            f"The answer would change {counted(left_out, 'radio')} more, for no gain in utility. Without that, the "
+            f"plan gives {mean:+.1%} in the mean rate and {p5:+.1%} in the 5th percentile over "
+            f"{baseline_name(result.baseline)}."
         )
-    return said + ["The plan is for the network as it stands at the end."] * payoff["network_changes"]
+    changes = ("mean rate", mean, answer["mean_gain_error"]), ("5th percentile", p5, answer["p5_gain_error"])
+    lowered = [f"the {name} by {-change:.0%}" for name, change, error in changes if -change > max(LOSS, error or 0)]
+    if lowered:
+        lines.append(f"The plan raises the utility, but lowers {listed(lowered)}.")
+    return lines
+
+
+def _rate_changes(result: Result) -> tuple[float, float]:
+    """Return the plan's relative change in the mean rate and in the 5th percentile. From a rate of zero it is 0."""
+
+    def change(after: float, before: float) -> float:
+        return after / before - 1 if before else 0.0
+
+    links, cdf = result.tables["rates"], result.tables["rate-cdf"]
+    p5_row = cdf["quantile"].index(0.05)
+    return (
+        change(sum(links["plan_mean_mbps"]), sum(links["baseline_mean_mbps"])),
+        change(cdf["plan_rate_mbps"][p5_row], cdf["baseline_rate_mbps"][p5_row]),
+    )
+
+
+def _cost_of_running(result: Result) -> list[str]:
+    """Warn where a plan that is set once pays, but a protocol that keeps running does not."""
+    period, payoff, lines = window(result), result.payoff, []
+    throughput = period.throughput
+    if (payoff["air_share"] or payoff["network_changes"]) and throughput.coordinated < throughput.baseline:
+        text = (
+            f"Running the protocol loses throughput: {period.name}, net of control, "
+            f"it carries {throughput.gain() or 'less than'} as much as {baseline_name(result.baseline)}."
+        )
+        if payoff["air_share"]:
+            text += " A plan that is set by hand takes no air time."
+        lines.append(text)
+    if payoff["network_changes"]:
+        lines.append("The plan is for the network as it stands at the end.")
+    return lines
+
+
+def _better_plan(result: Result, plan: PlanSummary, baseline: Baseline) -> str:
+    """Say how far the plan falls short of the best known spins, and how to get those."""
+    sentences = [possible_gain(baseline)]
+    if plan["adopted"]:
+        share = (plan["utility"] - baseline["utility"]) / (baseline["best_found"]["utility"] - baseline["utility"])
+        sentences.append(f"This plan has {share:.0%} of that gain in utility.")
+    annealed = result.protocol["name"] == "central" and not result.tree
+    if result.converged and not annealed:
+        backhaul = " --set control.kind=backhaul" if result.protocol["control"] == "air" else ""
+        sentences.append(f"For the best plan, add `{BEST_PLAN}{backhaul}`.")
+    return " ".join(sentences)
+
+
+def _assumptions(result: Result) -> list[str]:
+    """Name the guesses on which the plan rests."""
+    radios, lines = result.tables["plan"], []
+    if guessed := sum(radios["baseline_assumed"]):
+        lines.append(
+            f"Today's slot is a guess for {counted(guessed, 'radio')}: set each as plan.csv says, changed or not."
+        )
+    if "channel" not in radios:  # The network was measured, so it has no sites and no model of the interference.
+        return lines
+    model = ["The interference is modelled, not measured."]
+    if sites := _newly_split_sites(result):
+        model.append(
+            f"At {counted(sites, 'site')} the plan puts radios of one channel newly in opposite slots: "
+            "try a lower network.site_isolation_db."
+        )
+    data, fastest = result.data, max(result.tables["rates"]["plan_mean_mbps"])
+    if data and data["max_bps_hz"] is None and fastest > 2 * _FASTEST_MODEM_BPS_HZ * data["bandwidth_mhz"]:
+        model.append("Some rates are beyond most modems, which may inflate the gain: set data.max_bps_hz.")
+    return [*lines, " ".join(model)]
+
+
+def _newly_split_sites(result: Result) -> int:
+    """Count the sites with radios of one channel that sent together, and under the plan no longer do."""
+    radios = result.tables["plan"]
+    distinct = set(zip(radios["site"], radios["channel"], radios["baseline_slot"], radios["slot"], strict=True))
+    new_slots = Counter((site, channel, old_slot) for site, channel, old_slot, _ in distinct)
+    return len({site for (site, _, _), count in new_slots.items() if count > 1})
 
 
 def changes_table(result: Result) -> Table:
-    """The steps in order of worth."""
+    """Tabulate the plan's steps, the most valuable first."""
     rows = []
     if "changes" in result.tables:
         radios, steps = result.tables["plan"], result.tables["changes"]
-        a_cell = dict(zip(radios["step"], radios["cell"], strict=True))
-        names = "step", "cells", "cell_count", "radio_count", "link_count", "gain", "cumulative_share"
-        for step, cells, count, *sizes, worth, share in zip(*(steps[name] for name in names), strict=True):
-            named = cells if count == 1 or len(cells) <= _WIDEST_CELLS else f"{a_cell[step]} + {count - 1:,} more"
-            rows.append((f"{step:,}", named, *(f"{size:,}" for size in sizes), f"{worth:+,.3f}", _share(share)))
+        one_cell_of = dict(zip(radios["step"], radios["cell"], strict=True))
+        for index, step in enumerate(steps["step"]):
+            cells, cell_count = steps["cells"][index], steps["cell_count"][index]
+            if cell_count > 1 and len(cells) > _LONGEST_CELL_LIST:
+                cells = f"{one_cell_of[step]} + {cell_count - 1:,} more"
+            sizes = f"{steps['radio_count'][index]:,}", f"{steps['link_count'][index]:,}"
+            gains = f"{steps['gain'][index]:+,.3f}", _percent(steps["cumulative_share"][index])
+            rows.append((f"{step:,}", cells, *sizes, *gains))
     header = "Step", "flip the cells of", "radios", "links", "utility", "of the gain"
-    return Table(header, rows, 2, "Changes, in order of worth")
+    return Table(header, rows, text_columns=2, caption="Changes, in order of worth")
 
 
 def losers_table(result: Result) -> Table:
-    """The links that the plan slows down, the worst first."""
+    """Tabulate the links that the plan slows down, the worst first."""
     losers = result.plan["losers"] if result.plan else []
-    rows = [
-        (
-            own["link"],
-            number(own["baseline_mean_mbps"]),
-            number(own["mean_mbps"]),
-            f"{own['mean_mbps'] / own['baseline_mean_mbps'] - 1:+.0%}",
-        )
-        for own in losers
-    ]
+    rows = []
+    for loser in losers:
+        before, after = loser["baseline_mean_mbps"], loser["mean_mbps"]
+        rows.append((loser["link"], number(before), number(after), f"{after / before - 1:+.0%}"))
     caption = f"Links that lose over {LOSS:.0%} of their mean rate: {len(losers):,} of {result.link_count:,}"
     return Table(("Link", "Mbit/s before", "after", "change"), rows, caption=caption)
 
 
-def tables(result: Result, most_rows: int | None = None) -> list[Table]:
-    """The changes and the losers, where there are any."""
-    found = []
-    for table in (changes_table(result), losers_table(result)):
-        rows = list(table.rows)
-        if most_rows and len(rows) > most_rows + 1:
-            more = ("",) * (table.text_columns - 1) + (f"… {len(rows) - most_rows:,} more",)
-            rows[most_rows:] = [more + ("",) * (len(table.header) - len(more))]
-        found += [table._replace(rows=rows)] * bool(rows)
-    return found
+def plan_tables(result: Result, most_rows: int | None = None) -> list[Table]:
+    """Return the tables of changes and of losers, without those that are empty."""
+    tables = [table for table in (changes_table(result), losers_table(result)) if table.rows]
+    return [_first_rows(table, most_rows) for table in tables] if most_rows else tables
+
+
+def _first_rows(table: Table, count: int) -> Table:
+    """Shorten a long table to `count` rows, and one more row that counts those left out."""
+    if len(table.rows) <= count + 1:
+        return table
+    last_row = [""] * len(table.header)
+    last_row[table.text_columns - 1] = f"… {len(table.rows) - count:,} more"
+    return replace(table, rows=[*table.rows[:count], last_row])

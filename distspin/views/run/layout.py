@@ -1,4 +1,4 @@
-"""Where to draw each link."""
+"""Chooses where to draw each link. A network with no positions is drawn as its spanning tree."""
 
 import math
 from collections.abc import Sequence
@@ -11,26 +11,28 @@ from distspin.radio.network.model import RadioNetwork
 from distspin.results.run.result import Result
 
 _MOST_FOR_SPRINGS = 150
+"""A tree of more cells than this keeps its radial layout, because a spring layout would be too slow."""
 
 
 def link_ends(network: RadioNetwork, result: Result) -> Floats:
-    """(M, 2, 2): the nodes' true positions; with none, both at the link's place in a drawing of the tree.
+    """Return the position of both ends of each link, with the shape (links, 2, 2).
 
-    Where the result has no tree, the strongest interference gives one.
+    If the network has no positions, both ends lie at the link's place in a drawing of the tree. If the result has no
+    tree either, a tree is made from the strongest interference.
     """
     if network.geometry:
         return network.geometry.positions
     ids = network.agents.ids
-    tree = result.tree or [[ids[one], ids[other]] for one, other in spanning_forest(network, network.agents.edges())]
+    tree = result.tree or [[ids[a], ids[b]] for a, b in spanning_forest(network, network.agents.edges())]
     return tree_layout([ids[cell] for cell in network.cells.of], tree)
 
 
 def tree_layout(cells: Sequence[str], tree: Sequence[Sequence[str]]) -> Floats:
-    """(M, 2, 2): both nodes of each link at its cell's place in a drawing of `tree`. `cells` are by link."""
+    """Place both ends of each link at its cell's place in a drawing of `tree`. `cells` names the cell of each link."""
     number = {name: place for place, name in enumerate(dict.fromkeys(cells))}
-    count, edges = len(number), [(number[one], number[other]) for one, other in tree]
+    count, edges = len(number), [(number[a], number[b]) for a, b in tree]
     roots = [link for link, parent in enumerate(Rooted.of(count, edges).parent) if parent is None]
-    edges += [(roots[0], root) for root in roots[1:]]  # not drawn: they only hold the components together
+    edges += [(roots[0], root) for root in roots[1:]]  # These only hold the components together.
     points = _radial(Rooted.of(count, edges))
     if 2 < count <= _MOST_FOR_SPRINGS:
         import networkx
@@ -41,7 +43,7 @@ def tree_layout(cells: Sequence[str], tree: Sequence[Sequence[str]]) -> Floats:
 
 
 def _radial(tree: Rooted) -> Floats:
-    """Depth is the radius, and each subtree has its own sector."""
+    """Place the tree around its root. The depth is the radius, and each subtree has its own sector."""
     count = len(tree.preorder)
     points, depth = np.zeros((count, 2)), [0] * count
     for place, link in enumerate(tree.preorder):

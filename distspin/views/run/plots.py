@@ -9,45 +9,60 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import EngFormatter
 
-from distspin.radio.arrays import Floats
-from distspin.results.run.result import Result
-from distspin.results.saved.folder import RUN_PLOTS
-from distspin.views.common.figures import BLUE, GREY, ORANGE, PHASE_COLOURS, VERMILION, literal
+from distspin.radio.arrays import Floats, Ints
+from distspin.results.run.result import POSITIONS, Result
+from distspin.views.common.baseline import baseline_name
+from distspin.views.common.figures import BLUE, GREY, HEIGHT, ORANGE, PHASE_COLOURS, VERMILION, WIDTH, literal
+from distspin.views.common.periods import settled
 from distspin.views.plan.plots import first_slot_arrows, plan_map
-from distspin.views.plan.text import rival
-from distspin.views.run.text import settled, traffic
+from distspin.views.run.layout import tree_layout
+from distspin.views.run.text import total_bytes
 
-_SIZE = 4.6, 3.1
-_LEAST_AVERAGED, _MOST_AVERAGES = 10, 30
-_MOST_MARKS, _MOST_LABELS = 30, 40
+_LEAST_FRAMES_PER_AVERAGE = 10
+_MOST_AVERAGES = 30
+_MOST_MARKED_CONVERGENCES = 30
+_MOST_LABELS = 40
 _MEASURES: tuple[Literal["messages", "bytes"], ...] = "messages", "bytes"
 
 
+def result_figures(result: Result) -> dict[str, Figure]:
+    """Draw all plots of a run from its result alone, and return them by name."""
+    rates = result.tables["rates"]
+    if POSITIONS[0] not in rates:
+        return run_figures(result, tree_layout(_cell_of_each_link(result), result.tree), in_metres=False)
+    ends = np.array([rates[name] for name in POSITIONS], dtype=float).T.reshape(-1, 2, 2)
+    return run_figures(result, ends, in_metres=True)
+
+
 def run_figures(result: Result, ends: Floats, *, in_metres: bool) -> dict[str, Figure]:
-    """All of them, by name. `ends` are the positions of the nodes of each link alive at the end."""
-    drawn = final_map(result, ends, in_metres=in_metres), rate_over_time(result), rate_cdf(result), signalling(result)
+    """Draw all plots of a run, and return them by name. `ends` places both ends of each link alive at the end."""
     plan = {"plan": plan_map(result, ends)} if result.plan and in_metres else {}
-    return plan | dict(zip(RUN_PLOTS, drawn, strict=True))
+    return plan | {
+        "map": final_map(result, ends, in_metres=in_metres),
+        "rate-over-time": rate_over_time(result),
+        "rate-cdf": rate_cdf(result),
+        "signalling": signalling(result),
+    }
+
+
+def _cell_of_each_link(result: Result) -> list[str]:
+    return result.tables["rates"].get("cell", list(result.spins))
 
 
 def rate_over_time(result: Result) -> Figure:
-    """The mean rate per link in each frame (dots) and on average (steps), with the convergences marked."""
-    figure = Figure(figsize=_SIZE)
-    axes, table = (figure.subplots(), {name: np.array(column) for name, column in result.tables["timeline"].items()})
+    """Plot the mean rate per link in each frame (dots) and on average (steps), and mark the convergences."""
+    figure = Figure(figsize=(WIDTH, HEIGHT))
+    axes = figure.subplots()
+    table = {name: np.array(column) for name, column in result.tables["timeline"].items()}
     time, end_ms = table["t_ms"], table["t_ms"][-1] + table["span_ms"][-1]
-    # Averages end at the marks, so that a step in the rate shows where it happens.
-    marks = result.convergences[-_MOST_MARKS:]
-    bounds = np.unique(
-        [0, *time.searchsorted([mark[key] for mark in marks for key in ("start_ms", "end_ms")]), len(time)]
-    )
-    frames = max(_LEAST_AVERAGED, len(time) / _MOST_AVERAGES)
-    stretches = (
-        np.linspace(a, b, max(1, round((b - a) / frames)), endpoint=False, dtype=int) for a, b in pairwise(bounds)
-    )
-    starts = np.concatenate(list(stretches))
+    marks = result.convergences[-_MOST_MARKED_CONVERGENCES:]
+    starts = _starts_of_averages(time, [mark[key] for mark in marks for key in ("start_ms", "end_ms")])
     edges = np.append(time[starts], end_ms)
-    usual = [("baseline_mean_mbps", rival(result.baseline), ORANGE)] * ("baseline_mean_mbps" in table)
-    for name, label, colour in (("random_mean_mbps", "random spins", GREY), *usual, ("mean_mbps", "coordinated", BLUE)):
+    series = [("random_mean_mbps", "random spins", GREY)]
+    if "baseline_mean_mbps" in table:
+        series.append(("baseline_mean_mbps", baseline_name(result.baseline), ORANGE))
+    series.append(("mean_mbps", "coordinated", BLUE))
+    for name, label, colour in series:
         means = np.add.reduceat(table[name] * table["span_ms"], starts) / np.diff(edges)
         axes.plot(time + table["span_ms"] / 2, table[name], ".", color=colour, markersize=2, alpha=0.3)
         axes.stairs(means, edges, baseline=None, color=colour, label=label, linewidth=1.6, zorder=3)
@@ -66,13 +81,25 @@ def rate_over_time(result: Result) -> Figure:
     return figure
 
 
+def _starts_of_averages(time: Floats, marks_ms: list[float]) -> Ints:
+    """Return the first frame of each average. None spans a mark, so that a step in the rate shows where it happens."""
+    bounds = np.unique([0, *time.searchsorted(marks_ms), len(time)])
+    frames_per_average = max(_LEAST_FRAMES_PER_AVERAGE, len(time) / _MOST_AVERAGES)
+    starts = []
+    for first, last in pairwise(bounds):
+        count = max(1, round((last - first) / frames_per_average))
+        starts.append(np.linspace(first, last, count, endpoint=False, dtype=int))
+    return np.concatenate(starts)
+
+
 def rate_cdf(result: Result) -> Figure:
-    """The distribution of rates over links and frames."""
-    figure = Figure(figsize=_SIZE)
+    """Plot the distribution of the settled rates over links and frames."""
+    figure = Figure(figsize=(WIDTH, HEIGHT))
     axes, table = figure.subplots(), result.tables["rate-cdf"]
     axes.plot(table["random_rate_mbps"], table["quantile"], color=GREY, linestyle="--", label="random spins")
     if "baseline_rate_mbps" in table:
-        axes.plot(table["baseline_rate_mbps"], table["quantile"], color=ORANGE, ls="-.", label=rival(result.baseline))
+        label = baseline_name(result.baseline)
+        axes.plot(table["baseline_rate_mbps"], table["quantile"], color=ORANGE, linestyle="-.", label=label)
     axes.plot(table["rate_mbps"], table["quantile"], color=BLUE, label="coordinated")
     axes.axhline(0.05, color="black", linewidth=0.8, linestyle=":", label="5th percentile")
     if min(table["rate_mbps"][-1], table["random_rate_mbps"][-1]) > 0:
@@ -84,28 +111,31 @@ def rate_cdf(result: Result) -> Figure:
 
 
 def signalling(result: Result) -> Figure:
-    """Messages and bytes by type, coloured by phase."""
+    """Plot the messages and bytes of each type, coloured by phase. Packets sent inside bundles have a paler bar."""
     types = result.signalling["by_type"]
-    figure = Figure(figsize=(_SIZE[0], max(_SIZE[1], 1 + 0.17 * len(types))))
-    both = figure.subplots(1, 2, sharey=True)
-    for axes, key in zip(both, _MEASURES, strict=True):
+    figure = Figure(figsize=(WIDTH, max(HEIGHT, 1 + 0.17 * len(types))))
+    panels = figure.subplots(1, 2, sharey=True)
+    for axes, key in zip(panels, _MEASURES, strict=True):
         bars = axes.barh(
             list(types),
             [sums[key] for sums in types.values()],
             color=[PHASE_COLOURS[s["phase"]] for s in types.values()],
         )
-        inside = [sums.get("bundled", 0) if key == "messages" else 0 for sums in types.values()]
-        labels = [f"{sums[key]:,}" + f" + {n:,}" * bool(n) for sums, n in zip(types.values(), inside, strict=True)]
-        if any(inside):
+        bundled = [sums.get("bundled", 0) if key == "messages" else 0 for sums in types.values()]
+        labels = [
+            f"{sums[key]:,} + {count:,}" if count else f"{sums[key]:,}"
+            for sums, count in zip(types.values(), bundled, strict=True)
+        ]
+        if any(bundled):
             lefts, colours = [bar.get_width() for bar in bars], [bar.get_facecolor() for bar in bars]
-            bars = axes.barh(list(types), inside, left=lefts, color=colours, alpha=0.4)
+            bars = axes.barh(list(types), bundled, left=lefts, color=colours, alpha=0.4)
         axes.bar_label(bars, labels, padding=2, fontsize=7)
-        axes.set_xlabel("Sent + bundled (messages)" if any(inside) else f"Sent ({key})")
-        axes.margins(x=0.9 if any(inside) else 0.45)
+        axes.set_xlabel("Sent + bundled (messages)" if any(bundled) else f"Sent ({key})")
+        axes.margins(x=0.9 if any(bundled) else 0.45)
         axes.xaxis.set_major_formatter(EngFormatter(sep=""))
         axes.grid(axis="y", visible=False)
-    both[0].invert_yaxis()
-    figure.supxlabel(f"In all, {traffic(result)}", fontsize=8)
+    panels[0].invert_yaxis()
+    figure.supxlabel(f"In all, {total_bytes(result)}", fontsize=8)
     phases = dict.fromkeys(sums["phase"] for sums in types.values())
     handles = [Patch(color=PHASE_COLOURS[phase], label=phase) for phase in phases]
     figure.legend(
@@ -115,14 +145,14 @@ def signalling(result: Result) -> Figure:
 
 
 def final_map(result: Result, ends: Floats, *, in_metres: bool) -> Figure:
-    """Any tree, and each cell's spin at the end. `ends` are the positions of each link's nodes."""
-    figure = Figure(figsize=(_SIZE[0], _SIZE[0]))
-    axes, cells = figure.subplots(), result.tables["rates"].get("cell", list(result.spins))
+    """Draw each cell's last spin, and the tree if there is one. `ends` places both ends of each link."""
+    figure = Figure(figsize=(WIDTH, WIDTH))
+    axes, cells = figure.subplots(), _cell_of_each_link(result)
     middles: dict[str, list[Floats]] = {}
     for cell, point in zip(cells, ends.mean(axis=1), strict=True):
         middles.setdefault(cell, []).append(point)
     middle = {cell: np.mean(points, axis=0) for cell, points in middles.items()}
-    tree = [(middle[one], middle[other]) for one, other in result.tree]
+    tree = [(middle[a], middle[b]) for a, b in result.tree]
     axes.add_collection(LineCollection(list(ends), colors="#BBBBBB", linewidths=2, label="link" if in_metres else None))
     axes.add_collection(LineCollection(tree, colors="black", linewidths=0.7, label="tree edge" if tree else None))
     if in_metres:
@@ -138,8 +168,9 @@ def final_map(result: Result, ends: Floats, *, in_metres: bool) -> Figure:
             zorder=3,
             label=f"spin {spin}",
         )
-    for link, point in middle.items() if len(middle) <= _MOST_LABELS else ():
-        axes.annotate(literal(link[:20]), point, xytext=(4, 4), textcoords="offset points", fontsize=7)
+    if len(middle) <= _MOST_LABELS:
+        for cell, point in middle.items():
+            axes.annotate(literal(cell[:20]), point, xytext=(4, 4), textcoords="offset points", fontsize=7)
     axes.set_aspect("equal", adjustable="datalim")
     axes.set(xlabel="x (m)", ylabel="y (m)")
     if not in_metres:

@@ -1,4 +1,4 @@
-"""A trace, cut down to what the report's map and sequence chart need."""
+"""Cuts a trace down to what the report's map and sequence chart need."""
 
 import math
 from array import array
@@ -18,6 +18,9 @@ MOST_MESSAGES, MOST_STATES, MOST_LINKS, MOST_PATH = 30_000, 60_000, 2_000, 5_000
 _BINS = 200
 _PAYLOAD_CHARACTERS = 160
 _NO_CAUSE, _LEFT_OUT = -1, -2
+"""These stand in for the row of a cause: there is no cause, or it is not in the page's sample."""
+_HASH_FACTOR, _HASH_RANGE = 2654435761, 2**32
+"""Knuth's multiplicative hash picks the sample. Every n-th message would fall in step with the order of the links."""
 
 
 class Replay:
@@ -29,13 +32,12 @@ class Replay:
     """
 
     def __init__(self, trace: Trace, ends: Floats, path: Chain, copies: int, end_ms: float) -> None:
-        self._stride, self._end_ms = math.ceil(copies / MOST_MESSAGES) or 1, end_ms
+        self._sample_one_in, self._end_ms = math.ceil(copies / MOST_MESSAGES) or 1, end_ms
         if len(trace.links) != len(ends):
             raise InputError(f"{trace.path}: the trace and the network are of different runs. Repeat the run.")
         middles = ends.mean(axis=1)
-        shown = np.sort(
-            np.linalg.norm(middles - np.median(middles, axis=0), axis=1).argsort(kind="stable")[:MOST_LINKS]
-        )
+        distances = np.linalg.norm(middles - np.median(middles, axis=0), axis=1)
+        shown = np.sort(distances.argsort(kind="stable")[:MOST_LINKS])
         self._names, self._ends = [trace.links[link] for link in shown], ends[shown]
         self._number: dict[str | None, int] = {name: place for place, name in enumerate(self._names)}
         self._critical = {step["id"] for step in path.steps[-2 * MOST_PATH :]}
@@ -47,17 +49,17 @@ class Replay:
         self._activity: dict[str, list[int]] = {}
         self._sent: dict[int | None, float] = {}
         self._sends = 0
-        self._row_behind = array("i")
+        self._cause_row = array("i")
         """For each event, the row of the nearest message or fault among itself and its causes."""
         self._first_state: dict[int, str] = {}
         self.caveats: list[str] = []
         for event in trace:
             self._take(event)
 
-        if self._stride > 1:
+        if self._sample_one_in > 1:
             self.caveats.append(
                 "This run is too large to draw in full, so the page aggregates. The bars count every message. "
-                f"The arrows are a sample of one transmission in {self._stride}, and the critical path. "
+                f"The arrows are a sample of one transmission in {self._sample_one_in}, and the critical path. "
                 "The trace has them all."
             )
         if len(shown) < len(ends):
@@ -70,7 +72,7 @@ class Replay:
             )
 
     def data(self) -> dict[str, Any]:
-        """What the page's scripts read."""
+        """Return what the page's scripts read."""
         return {
             "links": self._names,
             "ends": self._ends.reshape(-1, 4).round(3).tolist(),
@@ -85,14 +87,16 @@ class Replay:
         }
 
     def _take(self, event: Event) -> None:
-        kind, row = event["event"], _NO_CAUSE if event["cause"] is None else self._row_behind[event["cause"]]
+        """Add the next event of the trace."""
+        kind = event["event"]
+        row = _NO_CAUSE if event["cause"] is None else self._cause_row[event["cause"]]
         if kind in SENT and event["type"] != BUNDLE:
             if kind == "send" or event["bundle"] == event["id"] - 1:  # a bundle counts in its first packet's phase
                 place = min(int(event["t_ms"] / self._end_ms * _BINS), _BINS - 1)
                 self._activity.setdefault(event["phase"], [0] * _BINS)[place] += 1
             self._sends += 1
-            # A multiplicative hash, since a plain stride would fall in step with the order of the links.
-            if self._sends * 2654435761 % 2**32 < 2**32 / self._stride or event["id"] in self._critical:
+            sampled = self._sends * _HASH_FACTOR % _HASH_RANGE < _HASH_RANGE / self._sample_one_in
+            if sampled or event["id"] in self._critical:
                 self._sent[event["id"]] = event["t_ms"]
         elif kind in ARRIVED or kind in LOST:
             sent = self._sent.get(event["cause"])
@@ -101,15 +105,21 @@ class Replay:
             self._add_state(event)
             if event["cause"] is None and event["type"] not in ("drift", "move"):
                 row = self._add_row(event, event["t_ms"], event["link"], row)
-        self._row_behind.append(row)
+        self._cause_row.append(row)
 
     def _add_row(self, event: Event, sent_ms: float, sender: str | None, cause: int) -> int:
+        """Add a row to `messages` and return its index, unless one of its links is not shown."""
         if sender not in self._number or event["link"] not in self._number:
             return _LEFT_OUT
         extras = {key: event.get(key) for key in ("attempt", "part", "bundle") if key in event}
         text = brief(event["payload"] | extras)
         text = text if len(text) <= _PAYLOAD_CHARACTERS else text[:_PAYLOAD_CHARACTERS] + "…"
-        fate = f"lost: {event.get('reason')}" if event["event"] in LOST else "delivered" if "peer" in event else ""
+        if event["event"] in LOST:
+            fate = f"lost: {event.get('reason')}"
+        elif "peer" in event:
+            fate = "delivered"
+        else:
+            fate = ""
         self._messages.append(
             [
                 *map(_short, (sent_ms, event["t_ms"])),
@@ -128,6 +138,7 @@ class Replay:
         return len(self._messages) - 1
 
     def _add_state(self, event: Event) -> None:
+        """Record a fault for the chart, and a change of a link's state if the map draws that kind of change."""
         kind, payload, time = event["type"], event["payload"], _short(event["t_ms"])
         link = self._number.get(named_link(event, "link") or event["link"])
         if event["event"] == "fault" and kind not in ("drift", "move"):
@@ -149,4 +160,5 @@ class Replay:
 
 
 def _short(milliseconds: float) -> float:
+    """Return a whole number as an int, which is shorter in JSON."""
     return int(milliseconds) if milliseconds == int(milliseconds) else milliseconds

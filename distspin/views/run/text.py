@@ -1,179 +1,264 @@
-"""A run in words: the verdict, the facts and the tables."""
+"""Describes a run in sentences and tables: does coordination pay, what does it cost, and how fast does it settle?"""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from distspin.radio.rates.statistics import GROUPS
 from distspin.results.run.explain import has_epochs
 from distspin.results.run.result import Result
 from distspin.results.unused_keys import keys_read_by
-from distspin.views.common import numbers as words
-from distspin.views.common.numbers import Table, counted, duration, gain, number, times
-from distspin.views.plan import text as plan_words
+from distspin.views.common.baseline import baseline_name, describe_baseline
+from distspin.views.common.numbers import (
+    FADING_ONLY,
+    break_even,
+    counted,
+    duration,
+    exact_ratio,
+    network_size,
+    number,
+    rate,
+)
+from distspin.views.common.parts import Facts, Paragraph, Part, Summary, Table
+from distspin.views.common.periods import Period, RatePair, judged_by_window, main_period, settled, window
+from distspin.views.common.signalling import signalling_table
+from distspin.views.plan.text import advice, plan_tables
 from distspin.views.run import protocols
-from distspin.views.run.periods import leading as leading
-from distspin.views.run.periods import settled as settled
-from distspin.views.run.periods import window
+
+_MOST_CONVERGENCES = 8
+_MOST_PLAN_ROWS = 5
+_MOST_WAITS = 10
+_MOST_PEERS = 5
 
 
-def setting(result: Result) -> str:
-    """What was simulated."""
+def summary(result: Result) -> Summary:
+    """Return what `distspin run` prints."""
+    signalling = {**result.signalling, "by_phase": protocols.signalling_by_phase(result)}
+    parts: list[Part] = [
+        Paragraph(title(result)),
+        Paragraph(verdict(result), "bold" if result.converged else "failure"),
+        *(Paragraph(line, "detail") for line in waits(result)),
+        *map(Paragraph, advice(result)),
+        *rate_tables(result),
+        *plan_tables(result, _MOST_PLAN_ROWS),
+        signalling_table(signalling, _delivered(result)),
+    ]
+    if len(result.convergences) > 1:
+        parts.append(_without_middle_rows(convergence_table(result), _MOST_CONVERGENCES))
+    return Summary([*parts, Facts(facts(result))], result.notes)
+
+
+def title(result: Result) -> str:
+    """Say what was simulated."""
     keys = result.protocol
     name = f"{keys['name']} with {keys['tree']}" if "tree" in keys_read_by(keys["name"]) else keys["name"]
     channel = "over the air" if keys["control"] == "air" else "on a backhaul"
-    size = f"{words.size(result.link_count, result.cell_count)}, {counted(result.edge_count, 'edge')}"
+    size = f"{network_size(result.link_count, result.cell_count)}, {counted(result.edge_count, 'edge')}"
     return f"{size}, {name} {channel}, seed {result.seed}"
 
 
 def verdict(result: Result) -> str:
-    """Did it settle, and did it pay?"""
+    """Say whether the network settled, and what coordination gave."""
     if not result.converged:
         return f"No convergence by the time limit of {duration(result.end_ms)}."
-    period, share = leading(result), result.payoff["air_share"]
+    period, share = main_period(result), result.payoff["air_share"]
     cost = f", before control takes {share:.0%} of the air time" if share else ""
-    fifth = period.fifth.phrase(3 if result.baseline else 2, f" under {plan_words.rival(result.baseline)}")
+    p5 = _rates_in_words(period.p5, p5_digits(result), f" under {baseline_name(result.baseline)}")
     when = "Last converged at" if len(result.convergences) > 1 else "Converged in"
     return (
         f"{when} {duration(result.convergence_ms)}. {period.name[0].upper()}{period.name[1:]}, "
-        f"the 5th-percentile rate is {fifth}, "
-        f"and the mean {period.mean.phrase(3)}{cost}."
+        f"the 5th-percentile rate is {p5}, and the mean {_rates_in_words(period.mean, 3)}{cost}."
     )
 
 
+def p5_digits(result: Result) -> int:
+    """Return how many digits of the 5th percentile to show. Gains over an operator's baseline are small: one more."""
+    return 3 if result.baseline else 2
+
+
+def _rates_in_words(rates: RatePair, digits: int, under: str = "") -> str:
+    text = f"{rate(rates.coordinated, digits)} against {rate(rates.baseline, digits)}{under}"
+    return f"{text} ({rates.gain()})" if rates.gain() else text
+
+
 def facts(result: Result) -> list[tuple[str, str]]:
-    """The rest of the answer, as labelled sentences."""
-    signalling, busiest, payoff = result.signalling, result.signalling["busiest_link"], result.payoff
-    agent = protocols.agent(result)
-    found = [
-        *([("Baseline", plan_words.baseline_line(result.baseline))] if result.baseline else []),
-        ("Centralized", _against_centralized(result)),
-        (
-            f"Busiest {agent}",
-            f"{agent} {busiest['link']}, with {counted(busiest['messages'], 'message')} "
-            f"and {busiest['bytes']:,} bytes sent or received",
-        ),
-    ]
-    if signalling["lost"] or signalling["retransmissions"] or signalling["duplicated"]:
-        lost, repeats, doubled = (f"{signalling[key]:,}" for key in ("lost", "retransmissions", "duplicated"))
-        found.append(
-            (
-                "Channel",
-                f"{lost} of {signalling['copies']:,} copies lost, {doubled} duplicated, {repeats} retransmissions",
-            )
-        )
-    share = f", with {payoff['air_share']:.0%} of the air time spent on control" if payoff["air_share"] else ""
-    throughputs, error = (payoff["throughput_mbps"], payoff["random_throughput_mbps"]), words.net_gain_error(payoff)
-    ratio = gain(*throughputs, error) or times(*throughputs)
-    rivals = f"{ratio} random spins"
+    """Return the findings that follow the tables, each with its label."""
+    signalling, agent = result.signalling, protocols.agent_noun(result)
+    busiest = signalling["busiest_link"]
+    load = f"{counted(busiest['messages'], 'message')} and {busiest['bytes']:,} bytes sent or received"
+    pairs = []
     if result.baseline:
-        rivals = f"{gain(*window(result).throughput) or '–'} {plan_words.rival(result.baseline)} and {rivals}"
+        pairs.append(("Baseline", describe_baseline(result.baseline)))
+    pairs.append(("Centralized", _against_centralized(result)))
+    pairs.append((f"Busiest {agent}", f"{agent} {busiest['link']}, with {load}"))
+    if signalling["lost"] or signalling["retransmissions"] or signalling["duplicated"]:
+        faults = (
+            f"{signalling['lost']:,} of {signalling['copies']:,} copies lost, "
+            f"{signalling['duplicated']:,} duplicated, {signalling['retransmissions']:,} retransmissions"
+        )
+        pairs.append(("Channel", faults))
     return [
-        *found,
+        *pairs,
         ("Break-even", _break_even(result)),
-        ("Net throughput", f"{rivals} over the first {duration(payoff['window_ms'])}{share}"),
+        ("Net throughput", _net_throughput(result)),
         ("Precision", _precision(result)),
     ]
 
 
+def _net_throughput(result: Result) -> str:
+    period, air_share = window(result, against_random=True), result.payoff["air_share"]
+    throughput = period.throughput
+    gains = f"{throughput.gain() or exact_ratio(throughput.coordinated, throughput.baseline)} random spins"
+    if result.baseline:
+        gains = f"{window(result).throughput.gain() or '–'} {baseline_name(result.baseline)} and {gains}"
+    cost = f", with {air_share:.0%} of the air time spent on control" if air_share else ""
+    return f"{gains} {period.name}{cost}"
+
+
 def _break_even(result: Result) -> str:
     payoff = result.payoff
+    if payoff["mean_gain_error"] is None:
+        return _rough_break_even(result)
+    random = break_even(payoff, converged=result.converged)
     if result.against_baseline:
-        usual = words.break_even(payoff, converged=result.converged, against=result.against_baseline["window"])
-        random = words.break_even(payoff, converged=result.converged)
-        return f"against {plan_words.rival(result.baseline)}, {usual}; against random spins, {random}"
-    if "network_changes" in payoff:
-        said = words.break_even(payoff, converged=result.converged)
-        return said + ": the mean throughput is no higher than under random spins" * (said == "never")
-    # The first release took it from sampled frames, and assumed that nothing changes after the run.
-    moment, ahead = payoff["break_even_ms"], (payoff["net_gain"] or 0) > 1
-    if not ahead:
+        baseline = break_even(payoff, converged=result.converged, against=result.against_baseline["window"])
+        return f"against {baseline_name(result.baseline)}, {baseline}; against random spins, {random}"
+    if random == "never":
+        return "never: the mean throughput is no higher than under random spins"
+    return random
+
+
+def _rough_break_even(result: Result) -> str:
+    """Describe a break-even time of unknown precision. It is given only where the net gain agrees with it."""
+    payoff = result.payoff
+    time_ms = payoff["break_even_ms"]
+    if (payoff["net_gain"] or 0) <= 1:
         return "not within the window"
-    if moment is None or moment > payoff["window_ms"]:
+    if time_ms is None or time_ms > payoff["window_ms"]:
         return "within the window"
-    return (
-        f"after about {duration(moment)}, from frames sampled every {duration(result.tables['timeline']['span_ms'][0])}"
-    )
+    spacing_ms = result.tables["timeline"]["span_ms"][0]
+    return f"after about {duration(time_ms)}, from frames sampled every {duration(spacing_ms)}"
 
 
 def _precision(result: Result) -> str:
-    if "network_changes" not in result.payoff:
+    payoff = result.payoff
+    if payoff["mean_gain_error"] is None:
         return (
-            f"distspin {result.version} saved no sampling errors, and no rates over the whole window. "
-            "If gains or links change in this scenario, run it again for those."
+            f"distspin {result.version} saved no sampling errors, and no 5th percentile over the whole window. "
+            "Run the scenario again for those."
         )
-    if leading(result).fifth.error is None:
-        window_ms = result.payoff["window_ms"]
-        frames = sum(start < window_ms for start in result.tables["timeline"]["t_ms"])
-        if result.payoff["network_changes"] and window_ms <= result.end_ms and frames < GROUPS:
-            return (
-                f"the window has {counted(frames, 'frame')}, too few to tell the sampling error. "
-                "Lengthen it with duration_ms, or raise data.timeline_frames if that is set."
-            )
-        return "too few frames to tell the sampling error. Raise data.frames."
-    return words.FADING_ONLY
+    if main_period(result).p5.error is not None:
+        return FADING_ONLY
+    frames = sum(start < payoff["window_ms"] for start in result.tables["timeline"]["t_ms"])
+    if payoff["network_changes"] and payoff["window_ms"] <= result.end_ms and frames < GROUPS:
+        return (
+            f"the window has {counted(frames, 'frame')}, too few to tell the sampling error. "
+            "Lengthen it with duration_ms, or raise data.timeline_frames if that is set."
+        )
+    return "too few frames to tell the sampling error. Raise data.frames."
 
 
 def _against_centralized(result: Result) -> str:
-    theirs = result.centralized
-    if theirs["matches"] and (protocols.builds_tree(result) or result.protocol["name"] == "central"):
+    central = result.centralized
+    if central["matches"] and (protocols.builds_tree(result) or result.protocol["name"] == "central"):
         return f"the answer equals centralized MST-DP (utility {result.utility:,.3f})"
     if not protocols.builds_tree(result):
-        return f"utility {result.utility:,.3f}, where the paper's centralized MST-DP gets {theirs['utility']:,.3f}"
-    how = "the same tree, but other spins than" if theirs["same_tree"] else "the answer differs from"
-    if result.protocol["name"] == "refined" and result.utility > theirs["utility"] + 1e-9:
+        return f"utility {result.utility:,.3f}, where the paper's centralized MST-DP gets {central['utility']:,.3f}"
+    how = "the same tree, but other spins than" if central["same_tree"] else "the answer differs from"
+    if result.protocol["name"] == "refined" and result.utility > central["utility"] + 1e-9:
         how = "the answer beats"
-    return f"{how} centralized MST-DP (utility {result.utility:,.3f} against {theirs['utility']:,.3f})"
+    return f"{how} centralized MST-DP (utility {result.utility:,.3f} against {central['utility']:,.3f})"
 
 
 def rate_tables(result: Result) -> list[Table]:
-    """The leading period's rates, then the settled ones if those do not lead. Any baseline comes before random."""
-    tables, baseline = [], result.baseline
-    for period in dict.fromkeys((window if result.payoff.get("network_changes") else settled, settled)):
-        own, random = period(result), period(result, random=True)
-        labels = "Mean two-way sum-rate, Mbit/s", "5th percentile, Mbit/s", "Throughput net of control, Mbit/s"
-        if baseline:
-            labels = "Mean sum-rate, Mbit/s", labels[1], "Net throughput, Mbit/s"
-        rows = [
-            (label, *usual.cells(), *(other.cells()[1:] if baseline else ()))
-            for label, usual, other in zip(labels, own[1:], random[1:], strict=True)
-        ]
-        if period is settled:
-            ours, rivals = result.rates["jain"], [*([baseline["rates"]] if baseline else []), result.random_rates]
-            ratios = ((number(rates["jain"]), times(ours, rates["jain"])) for rates in rivals)
-            rows.append(("Jain's index", number(ours), *(cell for pair in ratios for cell in pair)))
-        header = "coordinated", *((baseline["method"], "gain") if baseline else ()), "random", "gain"
-        tables.append(Table((f"Per link, {own.name}", *header), rows))
-    return tables
+    """Tabulate the settled rates. If the run is judged by its window, a table of the window's rates comes first."""
+    tables = []
+    if judged_by_window(result):
+        tables.append(_rate_table(result, window(result), window(result, against_random=True)))
+    table = _rate_table(result, settled(result), settled(result, against_random=True))
+    return [*tables, replace(table, rows=[*table.rows, _fairness_row(result)])]
 
 
-def waits(result: Result, most: int = 10) -> list[str]:
-    """Who was waiting for what, a line for each link and thing."""
-    peers: dict[tuple[str | None, str | None], list[str]] = {}
+def _rate_table(result: Result, period: Period, against_random: Period) -> Table:
+    """Tabulate one period's rates, beside those of the operator's baseline, if any, and those of random spins."""
+    header = [f"Per link, {period.name}", "coordinated"]
+    if result.baseline:
+        header += [result.baseline["method"], "gain"]
+        mean_label, throughput_label = "Mean sum-rate, Mbit/s", "Net throughput, Mbit/s"  # shorter, to fit the screen
+    else:
+        mean_label, throughput_label = "Mean two-way sum-rate, Mbit/s", "Throughput net of control, Mbit/s"
+    rows = []
+    for label, rates, random in (
+        (mean_label, period.mean, against_random.mean),
+        ("5th percentile, Mbit/s", period.p5, against_random.p5),
+        (throughput_label, period.throughput, against_random.throughput),
+    ):
+        row = [label, number(rates.coordinated)]
+        if result.baseline:
+            row += [number(rates.baseline), rates.gain() or "–"]
+        rows.append([*row, number(random.baseline), random.gain() or "–"])
+    return Table([*header, "random", "gain"], rows)
+
+
+def _fairness_row(result: Result) -> list[str]:
+    jain = result.rates["jain"]
+    row = ["Jain's index", number(jain)]
+    for rates in [result.baseline["rates"], result.random_rates] if result.baseline else [result.random_rates]:
+        row += [number(rates["jain"]), exact_ratio(jain, rates["jain"])]
+    return row
+
+
+def waits(result: Result) -> list[str]:
+    """Say who was waiting for what at the time limit, in one line for each link and thing that it waited for."""
+    peers: dict[tuple[str, str], list[str]] = {}
     for wait in result.waiting:
-        peers.setdefault((wait["link"], wait["for"]), []).extend([wait["peer"]] if wait["peer"] else [])
+        names = peers.setdefault((wait["link"], wait["for"]), [])
+        if wait["peer"]:
+            names.append(wait["peer"])
     lines = []
-    for (link, what), names in list(peers.items())[:most]:
-        more = f" and {len(names) - 5} more" if len(names) > 5 else ""
-        lines.append(f"{link} was waiting for {what}" + (f" from {', '.join(names[:5])}{more}" if names else ""))
-    return lines + (
-        [f"… and {len(peers) - most:,} more, listed under `waiting` in the JSON result"] if len(peers) > most else []
-    )
+    for (link, what), names in list(peers.items())[:_MOST_WAITS]:
+        line = f"{link} was waiting for {what}"
+        if names:
+            line += f" from {', '.join(names[:_MOST_PEERS])}"
+        if len(names) > _MOST_PEERS:
+            line += f" and {len(names) - _MOST_PEERS} more"
+        lines.append(line)
+    if len(peers) > _MOST_WAITS:
+        lines.append(f"… and {len(peers) - _MOST_WAITS:,} more, listed under `waiting` in the JSON result")
+    return lines
 
 
 def convergence_table(result: Result) -> Table:
-    """The cause of each, when it began, how long it took, and what it cost."""
-    counts = [*["epoch"] * has_epochs(result), "messages", "bytes"]
-    counts += ["spins_changed"] * any("spins_changed" in convergence for convergence in result.convergences)
+    """Tabulate each convergence: its cause, when it began, how long it took, and what it cost."""
+    counts = ["epoch", "messages", "bytes"] if has_epochs(result) else ["messages", "bytes"]
+    if any(convergence["spins_changed"] is not None for convergence in result.convergences):
+        counts.append("spins_changed")
 
-    def row(own: Mapping[str, Any]) -> tuple[str, ...]:
-        return own["cause"], duration(own["start_ms"]), duration(own["duration_ms"]), *(number(own[k]) for k in counts)
+    def row(convergence: Mapping[str, Any]) -> list[str]:
+        times = duration(convergence["start_ms"]), duration(convergence["duration_ms"])
+        return [convergence["cause"], *times, *(number(convergence[name]) for name in counts)]
 
     header = "Convergence after", "at", "took", *(name.replace("_", " ") for name in counts)
     return Table(header, list(map(row, result.convergences)))
 
 
-def traffic(result: Result) -> str:
-    """The bytes sent, and those delivered where they differ."""
-    sent = result.signalling["bytes"]
-    delivered = result.signalling.get("delivered_bytes", sent)
-    return f"{sent:,} bytes" + f" sent, {delivered:,} delivered" * (delivered != sent)
+def _without_middle_rows(table: Table, most_rows: int) -> Table:
+    """Shorten a long table to its first rows, a row that counts those left out, and its last row."""
+    if len(table.rows) <= most_rows:
+        return table
+    first = table.rows[: most_rows - 2]
+    return replace(table, rows=[*first, [f"… {len(table.rows) - len(first) - 1} more"], table.rows[-1]])
+
+
+def _delivered(result: Result) -> dict[str, int] | None:
+    """Return the messages and bytes that arrived, if the bytes were counted and differ from those sent."""
+    signalling = result.signalling
+    if signalling["delivered_bytes"] is None or signalling["delivered_bytes"] == signalling["bytes"]:
+        return None
+    return {"messages": signalling["delivered"], "bytes": signalling["delivered_bytes"]}
+
+
+def total_bytes(result: Result) -> str:
+    """Say how many bytes were sent, and how many were delivered if that differs."""
+    sent, delivered = f"{result.signalling['bytes']:,} bytes", _delivered(result)
+    return f"{sent} sent, {delivered['bytes']:,} delivered" if delivered else sent

@@ -1,10 +1,14 @@
-"""The plots of a sweep: estimates with their 95% intervals."""
+"""The plots of a sweep: estimates with their 95% intervals.
+
+A figure has one or more *panels* side by side. Each panel has one curve for each method and *variant*. A variant is
+one combination of the grid's values that neither an axis nor the panels show.
+"""
 
 import itertools
 import textwrap
 from collections import defaultdict
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
@@ -16,14 +20,24 @@ from distspin.study.sweep.keys import MAIN, PlotKeys
 from distspin.study.sweep.metrics import LABELS
 from distspin.study.sweep.tables import Sweep
 from distspin.views.common.figures import GREY, SERIES_COLOURS, literal
-from distspin.views.sweep.text import Cell, by_case, cells_of, converges_again, delivery_differs, label, reference_line
+from distspin.views.sweep.text import (
+    Entry,
+    axis_label,
+    by_case,
+    converges_again,
+    delivery_differs,
+    entries_of,
+    reference_line,
+    short_key,
+)
 
 _COLOURS = (*SERIES_COLOURS, "#882255", "#999933", "#332288")
 _MARKERS, _DASHES = "os^DvP*X<>h", ("-", "--", ":", "-.")
-_USUAL = ("mean_mbps", "p5_pooled_mbps", "gain_share", "net_gain", "bytes", "convergence_ms")
-_OVER_THE_WINDOW = ("window_mean_mbps", "window_p5_pooled_mbps")
-_MOST_SERIES, _MOST_PANELS, _LABEL_WIDTH = 24, 6, 42
+_DEFAULT_METRICS = ("mean_mbps", "p5_pooled_mbps", "gain_share", "net_gain", "bytes", "convergence_ms")
+_WINDOW_METRICS = ("window_mean_mbps", "window_p5_pooled_mbps")
+_MOST_CURVES, _MOST_PANELS, _LABEL_WIDTH = 24, 6, 42
 _FEW_METHODS, _BAR_OPACITY = 4, 0.45
+_CHARACTERS_PER_INCH = 13
 _KEY_LABELS = {
     "method": "Method",
     "network.link_count": "Links, M",
@@ -32,20 +46,39 @@ _KEY_LABELS = {
 }
 
 
+class _Panel(NamedTuple):
+    """What one panel shows: a metric, at one value of the plot's key `panels`."""
+
+    value: Any
+    metric: str
+
+
+class _Curve(NamedTuple):
+    """What one curve shows. `method` is empty if the methods lie along the x axis."""
+
+    method: str
+    variant: str
+
+
 def sweep_figures(sweep: Sweep) -> dict[str, Figure]:
-    """The study's own plots; or if it names none, the main metrics against the first key of its grid."""
+    """Draw the study's own plots. If it names none, draw the main metrics against the first key of its grid."""
     cases, figures = by_case(sweep), {}
-    usual = (plot for name, case in cases.items() for plot in _usual(name, case))
-    for plot in [PlotKeys(**keys) for keys in sweep.plots] or usual:
-        wanted, shown = plot.methods or sweep.methods, _joined([cases[name] for name in plot.cases if name in cases])
-        chosen = [cell for cell in cells_of(shown) if plot.x in cell and plot.y in cell and cell["method"] in wanted]
-        if chosen:
-            figures[plot.name] = _figure(shown, plot, chosen)
+    plots = [PlotKeys(**keys) for keys in sweep.plots]
+    if not plots:
+        plots = [plot for name, case in cases.items() for plot in _default_plots(name, case)]
+    for plot in plots:
+        methods = plot.methods or sweep.methods
+        joined = _join_cases([cases[name] for name in plot.cases if name in cases])
+        entries = [
+            entry for entry in entries_of(joined) if plot.x in entry and plot.y in entry and entry["method"] in methods
+        ]
+        if entries:
+            figures[plot.name] = _figure(joined, plot, entries)
     return figures
 
 
-def _joined(cases: list[Sweep]) -> Sweep:
-    """Points of different cases join one curve where their grids give them the same values."""
+def _join_cases(cases: list[Sweep]) -> Sweep:
+    """Make one sweep of several cases. Their points join one curve where their grids give them the same values."""
     return replace(
         cases[0],
         grid_keys=list(dict.fromkeys(key for case in cases for key in case.grid_keys)),
@@ -55,82 +88,108 @@ def _joined(cases: list[Sweep]) -> Sweep:
     )
 
 
-def _usual(case: str, sweep: Sweep) -> list[PlotKeys]:
-    metrics = [*_OVER_THE_WINDOW * sweep.network_changes, *_USUAL]
-    metrics += ["mean_convergence_ms"] * converges_again(sweep) + ["delivered_bytes"] * delivery_differs(
-        cells_of(sweep)
-    )
-    x = sweep.grid_keys[0] if sweep.grid_keys else "method"
-    return [PlotKeys(name=f"{case}-" * (case != MAIN) + metric, x=x, y=metric, cases=[case]) for metric in metrics]
+def _default_plots(name: str, case: Sweep) -> list[PlotKeys]:
+    metrics = [*_WINDOW_METRICS, *_DEFAULT_METRICS] if case.network_changes else [*_DEFAULT_METRICS]
+    if converges_again(case):
+        metrics.append("mean_convergence_ms")
+    if delivery_differs(entries_of(case)):
+        metrics.append("delivered_bytes")
+    x = case.grid_keys[0] if case.grid_keys else "method"
+    prefix = "" if name == MAIN else f"{name}-"
+    return [PlotKeys(name=prefix + metric, x=x, y=metric, cases=[name]) for metric in metrics]
 
 
 def _setting(key: str, value: Any) -> str:
+    """Write one value of the grid, for a legend or a title."""
     if key == "network.asymmetric_fraction" and value in (0, 1):
         return "asymmetric" if value else "symmetric"
-    return literal(f"{key.rpartition('.')[2]} = {value}")
+    return literal(f"{short_key(key)} = {value}")
 
 
-def _figure(sweep: Sweep, plot: PlotKeys, cells: list[Cell]) -> Figure:
+def _sort_into_panels(
+    sweep: Sweep, plot: PlotKeys, entries: list[Entry], metrics: list[str], along: str | None
+) -> dict[_Panel, dict[_Curve, list[Entry]]]:
+    """Return the entries of each curve in each panel. `along` is the key that changes along a curve."""
+    varied = [key for key in sweep.grid_keys if len({entry[key] for entry in entries}) > 1]
+    variant_keys = [key for key in varied if key not in (along, plot.panels)]
+    panels: dict[_Panel, dict[_Curve, list[Entry]]] = defaultdict(lambda: defaultdict(list))
+    for entry, metric in itertools.product(entries, metrics):
+        if metric in entry:
+            panel = _Panel(entry.get(plot.panels or ""), metric)
+            variant = ", ".join(_setting(key, entry[key]) for key in variant_keys)
+            curve = _Curve("" if along == "method" else entry["method"], variant)
+            panels[panel][curve].append(entry)
+    return panels
+
+
+def _figure(sweep: Sweep, plot: PlotKeys, entries: list[Entry]) -> Figure:
     along = plot.along if plot.x in LABELS else plot.x
-    varied = [key for key in sweep.grid_keys if len({cell[key] for cell in cells}) > 1]
-    apart = [key for key in varied if key not in (along, plot.panels)]
-    metrics = [plot.y, *filter(None, [plot.beside])]
-    panels: dict[tuple[Any, str], dict[tuple[str, str], list[Cell]]] = defaultdict(lambda: defaultdict(list))
-    for cell, metric in itertools.product(cells, metrics):
-        variant = ", ".join(_setting(key, cell[key]) for key in apart)
-        if metric in cell:
-            panel = panels[cell.get(plot.panels or ""), metric]
-            panel["" if along == "method" else cell["method"], variant].append(cell)
-    series = list(dict.fromkeys(name for panel in panels.values() for name in panel))
-    methods, variants = (list(dict.fromkeys(names)) for names in zip(*series, strict=True))
-    cut = len(series) > _MOST_SERIES or len(panels) > _MOST_PANELS
-    many, joined = len(methods) > 1, along not in (None, "method")
+    metrics = [plot.y, plot.beside] if plot.beside else [plot.y]
+    panels = _sort_into_panels(sweep, plot, entries, metrics, along)
+    curves = list(dict.fromkeys(curve for panel_curves in panels.values() for curve in panel_curves))
+    methods = list(dict.fromkeys(curve.method for curve in curves))
+    variants = list(dict.fromkeys(curve.variant for curve in curves))
+    several_methods = len(methods) > 1
 
     def style(method: str, variant: str) -> dict[str, Any]:
+        """The colour and marker tell the method, or with only one method the variant. The dashes tell the variant."""
         place = variants.index(variant)
-        hue = sweep.methods.index(method) if method and (many or not variant) else place
+        hue = sweep.methods.index(method) if method and (several_methods or not variant) else place
         return {
-            "color": GREY if method == "random" and many else _COLOURS[hue % len(_COLOURS)],
+            "color": GREY if method == "random" and several_methods else _COLOURS[hue % len(_COLOURS)],
             "marker": _MARKERS[hue % len(_MARKERS)],
             "markersize": 8 if _MARKERS[hue % len(_MARKERS)] == "*" else 5,
-            "markerfacecolor": "white" if many and place % 2 else None,
-            "linestyle": _DASHES[place % len(_DASHES)] if joined else "none",
+            "markerfacecolor": "white" if several_methods and place % 2 else None,
+            "linestyle": "none" if along in (None, "method") else _DASHES[place % len(_DASHES)],
         }
+
+    def legend_name(curve: _Curve) -> str:
+        if curve.method and curve.variant and several_methods:
+            return f"{literal(curve.method)}, {curve.variant}"
+        return curve.variant or literal(curve.method)
 
     count = min(len(panels), _MOST_PANELS)
     figure = Figure(figsize=(2.8 + 3.4 * count, 4.6) if len(methods) > _FEW_METHODS else (1.2 + 3.2 * count, 3.7))
     all_axes = figure.subplots(1, count, squeeze=False, sharey=True)[0]
     handles: dict[str, Any] = {}
-    for axes, ((value, metric), panel) in zip(all_axes, panels.items(), strict=False):
-        for place, (method, variant) in enumerate(series[:_MOST_SERIES]):
-            if own := panel.get((method, variant)):
-                name = ", ".join(filter(None, (literal(method) if many or not variant else "", variant)))
-                tag = along if plot.x in LABELS and not place else None
-                handles[name] = _draw(axes, plot.model_copy(update={"y": metric}), own, style(method, variant), tag)
-        axes.set_title(_setting(plot.panels, value) if plot.panels else "")
+    for axes, (panel, entries_by_curve) in zip(all_axes, panels.items(), strict=False):
+        panel_plot = plot.model_copy(update={"y": panel.metric})
+        for curve in curves[:_MOST_CURVES]:
+            if curve in entries_by_curve:
+                # Where x is a metric, the points of the first curve are labelled with their values of the grid.
+                label_key = along if plot.x in LABELS and curve == curves[0] else None
+                line = _draw_curve(axes, panel_plot, entries_by_curve[curve], style(*curve), label_key)
+                handles[legend_name(curve)] = line
+        axes.set_title(_setting(plot.panels, panel.value) if plot.panels else "")
         if plot.beside or axes is all_axes[0]:
-            axes.set_ylabel(textwrap.fill(label(sweep, metric), _LABEL_WIDTH))
+            axes.set_ylabel(textwrap.fill(axis_label(sweep, panel.metric), _LABEL_WIDTH))
             axes.tick_params(labelleft=True)
-    zero_y = any(cell[metric]["estimate"] == 0 for cell in cells for metric in metrics if metric in cell)
+    zero_y = any(entry[metric]["estimate"] == 0 for entry in entries for metric in metrics if metric in entry)
     for axes in all_axes:
-        _dress(axes, sweep, plot, zero_y=zero_y)
-    if len(methods) > _FEW_METHODS and len(variants) == 2:  # a key to each, where all pairs would fill the figure
+        _set_up_axes(axes, sweep, plot, zero_y=zero_y)
+    if len(methods) > _FEW_METHODS and len(variants) == 2:
+        # A legend of all pairs would fill the figure, so it lists the methods and the variants separately.
         handles = {literal(method): Line2D([], [], **style(method, variants[0])) for method in methods}
         plain: dict[str, Any] = {"color": GREY, "marker": "o", "markersize": 5}
         handles |= {variant: Line2D([], [], **style(methods[0], variant) | plain) for variant in variants}
-    titles = [plot.title + " (first series only)" * cut]
-    if "gain_share" in (plot.x, *metrics):
-        titles.append(textwrap.fill(reference_line(sweep, cells), int(13 * figure.get_figwidth())))
-    figure.suptitle(literal("\n".join(filter(None, titles))), fontsize=10 if plot.title else 9)
+    title, characters = plot.title, _CHARACTERS_PER_INCH * figure.get_figwidth()
+    if len(curves) > _MOST_CURVES or len(panels) > _MOST_PANELS:
+        title += " (first series only)"
+    reference = (
+        textwrap.fill(reference_line(sweep, entries), int(characters)) if "gain_share" in (plot.x, *metrics) else ""
+    )
+    figure.suptitle(literal("\n".join(filter(None, [title, reference]))), fontsize=10 if plot.title else 9)
     if any(handles):
-        columns = max(1, int(figure.get_figwidth() * 13 / (8 + max(map(len, handles)))))
+        columns = max(1, int(characters / (8 + max(map(len, handles)))))
         figure.legend(handles.values(), handles.keys(), loc="outside lower center", ncols=columns)
     return figure
 
 
-def _draw(axes: Axes, plot: PlotKeys, cells: list[Cell], style: dict[str, Any], tag: str | None) -> Any:
+def _draw_curve(axes: Axes, plot: PlotKeys, entries: list[Entry], style: dict[str, Any], label_key: str | None) -> Any:
+    """Draw one curve with its error bars, and return its handle for the legend."""
+
     def estimates(metric: str) -> tuple[list[float], list[list[float]]]:
-        rows = [cell[metric] for cell in cells]
+        rows = [entry[metric] for entry in entries]
         errors = [
             [0 if row[end] is None else abs(row[end] - row["estimate"]) for row in rows] for end in ("low", "high")
         ]
@@ -139,23 +198,24 @@ def _draw(axes: Axes, plot: PlotKeys, cells: list[Cell], style: dict[str, Any], 
     x: list[Any]
     if plot.x in LABELS:
         x, x_errors = estimates(plot.x)
-    elif all(type(cell[plot.x]) in (int, float) for cell in cells):
-        cells = sorted(cells, key=lambda cell: cell[plot.x])
-        x, x_errors = [cell[plot.x] for cell in cells], None
+    elif all(type(entry[plot.x]) in (int, float) for entry in entries):
+        entries = sorted(entries, key=lambda entry: entry[plot.x])
+        x, x_errors = [entry[plot.x] for entry in entries], None
     else:
-        x, x_errors = [literal(str(cell[plot.x])) for cell in cells], None
+        x, x_errors = [literal(str(entry[plot.x])) for entry in entries], None
     y, y_errors = estimates(plot.y)
-    for cell, *point in zip(cells, x, y, strict=True) if tag else ():
-        text = f"M = {cell[tag]}" if tag == "network.link_count" else literal(str(cell[tag or ""]))
-        axes.annotate(text, (point[0], point[1]), xytext=(4, -9), textcoords="offset points", fontsize=7)
+    if label_key:
+        for entry, point in zip(entries, zip(x, y, strict=True), strict=True):
+            text = f"M = {entry[label_key]}" if label_key == "network.link_count" else literal(str(entry[label_key]))
+            axes.annotate(text, point, xytext=(4, -9), textcoords="offset points", fontsize=7)
     bars = to_rgba(style["color"], _BAR_OPACITY)
     return axes.errorbar(x, y, y_errors, x_errors, ecolor=bars, capsize=2, elinewidth=0.8, **style)
 
 
-def _dress(axes: Axes, sweep: Sweep, plot: PlotKeys, *, zero_y: bool) -> None:
-    """A logarithmic y that has to show zero is linear below 1."""
-    named = textwrap.fill(label(sweep, plot.x), _LABEL_WIDTH) if plot.x in LABELS else _KEY_LABELS.get(plot.x)
-    axes.set_xlabel(named or literal(plot.x))
+def _set_up_axes(axes: Axes, sweep: Sweep, plot: PlotKeys, *, zero_y: bool) -> None:
+    """Label the x axis, and set the scales. A logarithmic y axis that has to show zero is linear below 1."""
+    x_label = textwrap.fill(axis_label(sweep, plot.x), _LABEL_WIDTH) if plot.x in LABELS else _KEY_LABELS.get(plot.x)
+    axes.set_xlabel(x_label or literal(plot.x))
     for axis, is_log, set_scale in (
         (axes.xaxis, plot.log_x, axes.set_xscale),
         (axes.yaxis, plot.log_y, axes.set_yscale),

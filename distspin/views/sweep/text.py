@@ -1,4 +1,8 @@
-"""A sweep in words: its tables, and what a reader of them must know."""
+"""Describes a sweep in tables, with remarks on what could be misread in them.
+
+A *point* is one combination of values from the study's grid, and a *drop* is one random network at that point. The
+*reference* is the best known utility of a drop, against which each method's share of the gain is measured.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -8,30 +12,63 @@ from distspin.study.sweep.keys import MAIN
 from distspin.study.sweep.metrics import LABELS, SETTLED
 from distspin.study.sweep.rows import Estimate
 from distspin.study.sweep.tables import Sweep
-from distspin.views.common.numbers import Table, counted, number
+from distspin.views.common.numbers import counted, number
+from distspin.views.common.parts import Paragraph, Part, Remarks, Summary, Table
 
-Cell = dict[str, Any]
-"""One point and method: its grid values, `point`, `method` and `reference`, and the estimate of each metric."""
+Entry = dict[str, Any]
+"""One method at one point: the grid's values, `point`, `method`, `reference`, and each metric's `Estimate`."""
 
-_SETTLED = {"mean_mbps": "mean\nMbit/s", "p5_pooled_mbps": "5%\nMbit/s", "gain_share": "share of\nthe gain"}
-_WINDOW = {
+_MOST_ROWS = 60
+
+# The columns of each table, as the title of each metric.
+_SETTLED_COLUMNS = {"mean_mbps": "mean\nMbit/s", "p5_pooled_mbps": "5%\nMbit/s", "gain_share": "share of\nthe gain"}
+_WINDOW_COLUMNS = {
     "window_ms": "window\nms",
     "window_mean_mbps": "mean\nMbit/s",
     "window_p5_pooled_mbps": "5%\nMbit/s",
     "net_gain": "net gain",
 }
-_REPAIR = {
+_REPAIR_COLUMNS = {
     "cold_start_messages": "cold start\nmessages",
     "repair_messages": "repair\nmessages",
     "cold_start_ms": "cold start\nms",
     "repair_ms": "repair\nms",
     "repair_spins_changed": "spins\nchanged",
 }
+
+# The kinds of reference.
 _OPTIMUM, _BEST_FOUND, _BEST_RUN = "optimum", "best found", "best method run"
 
 
+def summary(sweep: Sweep) -> Summary:
+    """Return what `distspin sweep` prints."""
+    progress = f"{sweep.finished_drops:,} of {counted(sweep.planned_drops, 'drop')}"
+    parts: list[Part] = [Paragraph(f"{sweep.name}: {progress}; ± spans the 95% interval", "bold")]
+    if sweep.description:
+        parts.append(Paragraph(sweep.description))
+    for table in tables(sweep):
+        if len(table.rows) > _MOST_ROWS:
+            footer = f"… and {len(table.rows) - _MOST_ROWS:,} more rows in summary.csv"
+            table = replace(table, rows=table.rows[:_MOST_ROWS], footer=footer)
+        parts.append(table)
+    notes = [f"{counted(len(sweep.failures), 'drop')} failed: see `failures`."] if sweep.failures else []
+    return Summary([*parts, Remarks(remarks(sweep))], notes + convergence_notes(sweep))
+
+
+def convergence_notes(sweep: Sweep) -> list[str]:
+    """Return a note on the runs that did not converge, if there are any."""
+    count = sum(row.get("converged") is False for row in sweep.rows)
+    if not count:
+        return []
+    return [
+        f"{counted(count, 'run')} did not converge. They count in rates and signalling, and not in convergence times."
+    ]
+
+
 def by_case(sweep: Sweep) -> dict[str, Sweep]:
-    """Each case as a sweep of its own. A sweep without cases is the main one."""
+    """Return each case of the study as a sweep of its own. A study without cases has only the main one."""
+    if not sweep.cases:
+        return {MAIN: sweep}
     return {
         name: replace(
             sweep,
@@ -42,130 +79,148 @@ def by_case(sweep: Sweep) -> dict[str, Sweep]:
             cases={},
         )
         for name, keys in sweep.cases.items()
-    } or {MAIN: sweep}
+    }
 
 
 def converges_again(sweep: Sweep) -> bool:
-    """Whether any run converged more than once, so that `convergence_ms` is not how long a convergence takes."""
+    """Tell whether any run converged more than once. Then `convergence_ms` is not how long a convergence takes."""
     return any(row.get("convergences", 0) > 1 for row in sweep.rows)
 
 
-def cells_of(sweep: Sweep) -> list[Cell]:
-    """The summary, gathered by point and method."""
-    cells: dict[tuple[int, str], Cell] = {}
+def entries_of(sweep: Sweep) -> list[Entry]:
+    """Gather the rows of the sweep's summary into one entry for each point and method."""
+    entries: dict[tuple[int, str], Entry] = {}
     rows: Sequence[Mapping[str, Any]] = sweep.summary
     for row in rows:
-        head = {key: row[key] for key in (*sweep.grid_keys, "point", "method")}
-        cells.setdefault((row["point"], row["method"]), head)[row["metric"]] = row
-    for cell in cells.values():
-        cell["reference"] = _reference(cell, cells.get((cell["point"], "optimal"), {}))
-    return list(cells.values())
+        keys = {key: row[key] for key in (*sweep.grid_keys, "point", "method")}
+        entry = entries.setdefault((row["point"], row["method"]), keys)
+        entry[row["metric"]] = row
+    for entry in entries.values():
+        entry["reference"] = _reference(entry, entries.get((entry["point"], "optimal"), {}))
+    return list(entries.values())
 
 
-def _reference(cell: Cell, optimal: Cell) -> str:
-    if "gain_share" not in cell:
+def _reference(entry: Entry, optimal: Entry) -> str:
+    """Name the kind of reference of an entry. `optimal` is the exact search's entry at the same point, or empty."""
+    if "gain_share" not in entry:
         return ""
-    if "reference_proven" not in cell:  # the first release knew no reference but the study's own methods
+    if "reference_proven" not in entry:  # No reference was sought beyond the study's own methods.
         solved = "proven_optimal" in optimal and optimal["proven_optimal"]["estimate"] == 1
         return _OPTIMUM if solved else _BEST_RUN
-    proven = cell["reference_proven"]["estimate"]
+    proven = entry["reference_proven"]["estimate"]
     if proven in (0, 1):
         return _OPTIMUM if proven else _BEST_FOUND
     return f"{_OPTIMUM} in {min(max(proven, 0.01), 0.99):.0%}"
 
 
-def reference_line(sweep: Sweep, cells: Sequence[Cell]) -> str:
-    """What the shares in `cells` are of, and where along the grid that changes."""
-    kinds = {cell["reference"]: None for cell in cells if cell["reference"]}
+def reference_line(sweep: Sweep, entries: Sequence[Entry]) -> str:
+    """Say which reference the shares in `entries` have, and where along the grid that changes."""
+    kinds = list(dict.fromkeys(entry["reference"] for entry in entries if entry["reference"]))
     if len(kinds) == 1:
-        return f"Reference: {next(iter(kinds))}"
+        return f"Reference: {kinds[0]}"
     for key in sweep.grid_keys:
-        values = [dict.fromkeys(str(cell[key]) for cell in cells if cell["reference"] == kind) for kind in kinds]
-        if sum(map(len, values)) == len({value for own in values for value in own}):
-            parts = (f"{kind} at {', '.join(own)}" for kind, own in zip(kinds, values, strict=True))
-            return f"Reference by {key.rpartition('.')[2]}: {'; '.join(parts)}"
+        values_by_kind = {
+            kind: dict.fromkeys(str(entry[key]) for entry in entries if entry["reference"] == kind) for kind in kinds
+        }
+        all_values = [value for values in values_by_kind.values() for value in values]
+        if len(all_values) == len(set(all_values)):  # The value of this key alone tells the kind.
+            places = (f"{kind} at {', '.join(values)}" for kind, values in values_by_kind.items())
+            return f"Reference by {short_key(key)}: {'; '.join(places)}"
     return f"The reference differs by point ({', '.join(kinds)}): see the table"
 
 
-def label(sweep: Sweep, metric: str) -> str:
-    """For an axis."""
+def short_key(key: str) -> str:
+    """Return a scenario key without its section: `loss` for `control.loss`."""
+    return key.rpartition(".")[2]
+
+
+def axis_label(sweep: Sweep, metric: str) -> str:
+    """Return the label of an axis that shows `metric`."""
     if metric == "net_gain" and _averages_ratios(sweep):
         return "Net throughput over random spins (mean of ratios)"
     if metric == "convergence_ms" and converges_again(sweep):
         return "End of the last convergence, from time zero (ms)"
-    return LABELS[metric] + ", settled on the final network" * (sweep.network_changes and metric in SETTLED)
+    if sweep.network_changes and metric in SETTLED:
+        return f"{LABELS[metric]}, settled on the final network"
+    return LABELS[metric]
 
 
 def _averages_ratios(sweep: Sweep) -> bool:
+    """Tell whether `net_gain` is a mean of ratios. It is where the drops did not keep their throughputs."""
     return any("net_gain" in row and "window_throughput_mbps" not in row for row in sweep.rows)
 
 
-def delivery_differs(cells: Sequence[Cell]) -> bool:
-    """Whether the bytes delivered are anywhere not the bytes sent."""
+def delivery_differs(entries: Sequence[Entry]) -> bool:
+    """Tell whether the bytes delivered differ from the bytes sent in any entry."""
     return any(
-        cell["delivered_bytes"]["estimate"] != cell["bytes"]["estimate"] for cell in cells if "delivered_bytes" in cell
+        entry["delivered_bytes"]["estimate"] != entry["bytes"]["estimate"]
+        for entry in entries
+        if "delivered_bytes" in entry
     )
-
-
-def title(sweep: Sweep) -> str:
-    """How far it has come."""
-    return f"{sweep.name}: {sweep.finished_drops:,} of {counted(sweep.planned_drops, 'drop')}; ± spans the 95% interval"
 
 
 def tables(sweep: Sweep) -> list[Table]:
-    """Those of each case in turn."""
+    """Return the tables of each case in turn."""
+    if not sweep.cases:
+        return _case_tables(sweep)
     return [
-        table._replace(caption=f"Case {name}. " * bool(sweep.cases) + table.caption)
+        replace(table, caption=f"Case {name}. {table.caption}")
         for name, case in by_case(sweep).items()
-        for table in _tables(case)
+        for table in _case_tables(case)
     ]
 
 
-def _tables(sweep: Sweep) -> list[Table]:
-    """The settled rates, those over the window, and the costs. The window leads where gains or links change."""
-    cells = cells_of(sweep)
-    costs = {"bytes": "bytes"}
-    if delivery_differs(cells):
-        costs = {"bytes": "bytes\nsent", "delivered_bytes": "bytes\ndelivered"}
-    if not converges_again(sweep):
-        costs["convergence_ms"] = "time ms"
-    elif any("mean_convergence_ms" in cell for cell in cells):
-        costs["mean_convergence_ms"] = "mean ms to\nconverge"
+def _case_tables(case: Sweep) -> list[Table]:
+    """Tabulate the settled rates, the window's rates and the costs. If the network changes, the window is first."""
+    entries = entries_of(case)
+    window = _table(case, entries, _WINDOW_COLUMNS, "Over the window, from time zero:")
+    if case.network_changes:
+        caption = "Settled on the final network, held still. Centralized methods are judged on this alone:"
+        rates = [window, _table(case, entries, _SETTLED_COLUMNS, caption)]
     else:
-        costs["convergence_ms"] = "last converged\nat ms"
-    if any(cell["spins_changed"]["estimate"] for cell in cells if "spins_changed" in cell):
-        costs["spins_changed"] = "spins\nchanged"
-    settled = "Once settled:"
-    if sweep.network_changes:
-        settled = "Settled on the final network, held still. Centralized methods are judged on this alone:"
-    rates = [_table(sweep, cells, _SETTLED, settled), _table(sweep, cells, _WINDOW, "Over the window, from time zero:")]
-    found = [*(rates[::-1] if sweep.network_changes else rates), _table(sweep, cells, costs, "Signalling:")]
-    if any("repair_ms" in cell for cell in cells):
-        found.append(_table(sweep, cells, _REPAIR, "Cold start and repair, without acknowledgements and heartbeats:"))
-    return [table for table in found if table.rows]
+        rates = [_table(case, entries, _SETTLED_COLUMNS, "Once settled:"), window]
+    costs = [_table(case, entries, _cost_columns(case, entries), "Signalling:")]
+    if any("repair_ms" in entry for entry in entries):
+        caption = "Cold start and repair, without acknowledgements and heartbeats:"
+        costs.append(_table(case, entries, _REPAIR_COLUMNS, caption))
+    return [table for table in rates + costs if table.rows]
 
 
-def _table(sweep: Sweep, cells: Sequence[Cell], titles: Mapping[str, str], caption: str) -> Table:
-    metrics = [name for name in titles if any(name in cell for cell in cells)]
-    named = ["reference"] * ("gain_share" in metrics)
-    rows = [
-        [
-            *(str(cell[key]) for key in (*sweep.grid_keys, "method")),
-            number(cell["utility"]["drops"]),
-            *(interval(cell.get(name)) for name in metrics),
-            *(cell[key] for key in named),
-        ]
-        for cell in cells
-        if any(name in cell for name in metrics)
-    ]
-    keys = (key.rpartition(".")[2] for key in sweep.grid_keys)
-    return Table(
-        [*keys, "method", "drops", *map(titles.__getitem__, metrics), *named], rows, len(sweep.grid_keys) + 1, caption
-    )
+def _cost_columns(case: Sweep, entries: Sequence[Entry]) -> dict[str, str]:
+    columns = {"bytes": "bytes"}
+    if delivery_differs(entries):
+        columns = {"bytes": "bytes\nsent", "delivered_bytes": "bytes\ndelivered"}
+    if not converges_again(case):
+        columns["convergence_ms"] = "time ms"
+    elif any("mean_convergence_ms" in entry for entry in entries):
+        columns["mean_convergence_ms"] = "mean ms to\nconverge"
+    else:
+        columns["convergence_ms"] = "last converged\nat ms"
+    if any(entry["spins_changed"]["estimate"] for entry in entries if "spins_changed" in entry):
+        columns["spins_changed"] = "spins\nchanged"
+    return columns
 
 
-def interval(estimate: Estimate | None) -> str:
-    """An estimate, with the longer side of its interval."""
+def _table(case: Sweep, entries: Sequence[Entry], columns: Mapping[str, str], caption: str) -> Table:
+    """Tabulate the entries that have any of the metrics in `columns`."""
+    metrics = [metric for metric in columns if any(metric in entry for entry in entries)]
+    header = [*map(short_key, case.grid_keys), "method", "drops", *(columns[metric] for metric in metrics)]
+    if "gain_share" in metrics:
+        header.append("reference")
+    rows = []
+    for entry in entries:
+        if any(metric in entry for metric in metrics):
+            row = [str(entry[key]) for key in (*case.grid_keys, "method")]
+            row.append(number(entry["utility"]["drops"]))
+            row += [_with_interval(entry.get(metric)) for metric in metrics]
+            if "gain_share" in metrics:
+                row.append(entry["reference"])
+            rows.append(row)
+    return Table(header, rows, text_columns=len(case.grid_keys) + 1, caption=caption)
+
+
+def _with_interval(estimate: Estimate | None) -> str:
+    """Write an estimate with the longer side of its interval."""
     if estimate is None:
         return ""
     value, low, high = estimate["estimate"], estimate["low"], estimate["high"]
@@ -174,34 +229,39 @@ def interval(estimate: Estimate | None) -> str:
 
 
 def remarks(sweep: Sweep) -> list[str]:
-    """The study's notes, and what could be misread in its tables."""
-    cases: dict[str, list[str]] = {}
+    """Return the study's notes, and remarks on what could be misread in its tables."""
+    if not sweep.cases:
+        return sweep.notes + _case_remarks(sweep)
+    cases_by_remark: dict[str, list[str]] = {}
     for name, case in by_case(sweep).items():
-        for remark in _remarks(case):
-            cases.setdefault(remark, []).append(name)
-    return sweep.notes + [f"Case {', '.join(names)}: " * bool(sweep.cases) + said for said, names in cases.items()]
+        for remark in _case_remarks(case):
+            cases_by_remark.setdefault(remark, []).append(name)
+    return sweep.notes + [f"Case {', '.join(names)}: {remark}" for remark, names in cases_by_remark.items()]
 
 
-def _remarks(sweep: Sweep) -> list[str]:
-    cells, said = cells_of(sweep), []
-    kinds = {cell["reference"] for cell in cells} - {""}
+def _case_remarks(case: Sweep) -> list[str]:
+    entries, lines = entries_of(case), []
+    kinds = {entry["reference"] for entry in entries} - {""}
     if len(kinds) > 1:
-        said.append(f"{reference_line(sweep, cells)}. Shares of different references do not compare.")
+        lines.append(f"{reference_line(case, entries)}. Shares of different references do not compare.")
     if kinds - {_OPTIMUM, _BEST_RUN}:
-        said.append("Where the optimum is not proven, the reference is the best of annealing and the methods that ran.")
+        lines.append(
+            "Where the optimum is not proven, the reference is the best of annealing and the methods that ran."
+        )
     if _BEST_RUN in kinds:
-        said.append(f"In distspin {sweep.version}, shares were of the best method in the study, however weak that was.")
-    if _averages_ratios(sweep):
-        said.append(
-            f"In distspin {sweep.version}, net_gain was a mean of ratios, which does not compare with the other gains, "
+        lines.append(f"In distspin {case.version}, shares were of the best method in the study, however weak that was.")
+    if _averages_ratios(case):
+        lines.append(
+            f"In distspin {case.version}, net_gain was a mean of ratios, which does not compare with the other gains, "
             "and no rates were kept over the window. Run the study again for both."
         )
-    if len({cell["window_ms"]["estimate"] for cell in cells if "window_ms" in cell}) > 1:
-        said.append("The window differs from point to point. Set one duration_ms to compare them over the same time.")
-    repairing = {row["point"] for row in sweep.rows if "repair_ms" in row}
-    if early := sum(row["point"] in repairing and "repair_ms" not in row for row in sweep.rows if row.get("converged")):
-        said.append(
+    if len({entry["window_ms"]["estimate"] for entry in entries if "window_ms" in entry}) > 1:
+        lines.append("The window differs from point to point. Set one duration_ms to compare them over the same time.")
+    points_with_repair = {row["point"] for row in case.rows if "repair_ms" in row}
+    converged = [row for row in case.rows if row.get("converged") and row["point"] in points_with_repair]
+    if early := sum("repair_ms" not in row for row in converged):
+        lines.append(
             f"In {counted(early, 'run')} an event came before the first convergence, so cold start and repair "
             "leave them out. Put the events later."
         )
-    return said
+    return lines
