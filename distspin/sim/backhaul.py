@@ -1,4 +1,8 @@
-"""Control over a backhaul: a line for each link, and a delay between any two that interfere."""
+"""The control channel over a backhaul, which is a network apart from the radio links, such as fibre or DSL.
+
+Each link has one *line* into the backhaul, which sends one packet at a time at `control.bitrate_mbps`. The backhaul
+connects the links that are neighbours at time zero, and delays each packet by its latency and jitter.
+"""
 
 from collections.abc import Collection
 
@@ -12,21 +16,29 @@ from distspin.sim.clock import ms, ns
 from distspin.sim.ledger import Ledger
 from distspin.sim.world import World
 
+_LINK_BITS = 24
+"""A link's number fits in this many bits."""
+
 
 def reorder_ms(keys: ControlKeys) -> float:
-    """The longest extra delay of a reordered packet."""
+    """Return the longest extra delay of a reordered packet.
+
+    By default it is three times the longest usual delay, or 1 ms on a backhaul with no delay.
+    """
     if not keys.reorder:
         return 0.0
-    return 3 * (keys.latency_ms + keys.jitter_ms) or 1.0 if keys.reorder_ms is None else keys.reorder_ms
+    if keys.reorder_ms is not None:
+        return keys.reorder_ms
+    return 3 * (keys.latency_ms + keys.jitter_ms) or 1.0
 
 
 def byte_ms(keys: ControlKeys) -> float:
-    """How long a byte takes on a link's line."""
+    """Return how long a link's line takes to send one byte."""
     return 8e-3 / keys.bitrate_mbps if keys.bitrate_mbps else 0.0
 
 
 class Backhaul(Channel):
-    """Each pair's packets keep their order, except those that `control.reorder` picks."""
+    """Carries packets over the backhaul. Between two links they keep their order, unless `control.reorder` is set."""
 
     def __init__(self, env: simpy.Environment, scenario: Scenario, world: World, ledger: Ledger) -> None:
         super().__init__(env, scenario, world, ledger)
@@ -34,54 +46,59 @@ class Backhaul(Channel):
         self._graph = world.loud_pairs()
         self._latency, self._jitter, self._reorder = (ns(keys.latency_ms), ns(keys.jitter_ms), ns(reorder_ms(keys)))
         self._byte_ns = byte_ms(keys) * 1e6
-        self._sender_free = [0.0] * len(world.agents)
-        self._last_due: dict[int, float] = {}
-        self._plain = not (
+        self._sender_free_at = [0.0] * len(world.agents)
+        self._last_arrival: dict[int, float] = {}
+        self._only_latency = not (
             self._jitter or self._byte_ns or keys.loss or keys.duplicate or keys.reorder or scenario.events
         )
 
     def transmit(self, packet: Packet) -> None:
-        if self._plain and packet.seq == UNRELIABLE:  # the usual case, at its cheapest
+        if self._only_latency and packet.seq == UNRELIABLE:  # This shortcut makes the usual case faster.
             self._travelling.add(self._env.now + self._latency, (packet.dst, packet, self._ledger.send(packet), 0))
         else:
             self.broadcast(packet, (packet.dst,))
 
     def broadcast(self, packet: Packet, peers: Collection[int]) -> None:
-        """The backhaul copies the packet, as a switch does; each copy has its own fate."""
+        """Send the packet once. The backhaul copies it, as a switch does, and delays or loses each copy separately."""
         now, sender, agent = self._env.now, packet.src, self.stations[packet.src].agent
-        sending = round(packet.size * self._byte_ns)
-        if sending and agent:  # first, so that it can still warn its peers
-            agent.booked(ms(max(self._sender_free[sender] - now, 0) + sending))
-        ticket, begins = self._ledger.send(packet, len(peers)), max(now, self._sender_free[sender])
-        leaves = self._sender_free[sender] = begins + sending
+        duration = round(packet.size * self._byte_ns)
+        if duration and agent:
+            # Tell the agent before the packet takes the line, so that a warning to its peers can go out ahead of it.
+            agent.booked(ms(max(self._sender_free_at[sender] - now, 0) + duration))
+        ticket, begins = self._ledger.send(packet, len(peers)), max(now, self._sender_free_at[sender])
+        leaves = self._sender_free_at[sender] = begins + duration
         if packet.seq != UNRELIABLE and agent:
             agent.departs(packet, ms(leaves - now))
         for receiver in sorted(peers):
-            for _ in range(self._survivors(receiver, packet, ticket)):
-                self._travelling.add(self._due(sender, receiver, leaves), (receiver, packet, ticket, begins - now))
+            for _ in range(self._surviving_copies(receiver, packet, ticket)):
+                arrival = self._arrival_time(sender, receiver, leaves)
+                self._travelling.add(arrival, (receiver, packet, ticket, begins - now))
 
-    def _due(self, sender: int, receiver: int, leaves: float) -> float:
-        due = leaves + self._latency + (round(self._random() * self._jitter) if self._jitter else 0)
+    def _arrival_time(self, sender: int, receiver: int, leaves: float) -> float:
+        arrival = leaves + self._latency + (round(self._random() * self._jitter) if self._jitter else 0)
         if self._reorder and self._random() < self._keys.reorder:
-            return due + round(self._random() * self._reorder)
+            return arrival + round(self._random() * self._reorder)
         if self._jitter:
-            pair = sender << 24 | receiver
-            due = self._last_due[pair] = max(due, self._last_due.get(pair, 0))
-        return due
+            # Jitter must not let a packet overtake the one before. One integer is a cheaper key than a tuple.
+            pair = sender << _LINK_BITS | receiver
+            arrival = self._last_arrival[pair] = max(arrival, self._last_arrival.get(pair, 0))
+        return arrival
 
     def graph(self) -> Mask:
         return self._graph
 
-    reachable = graph
+    def reachable(self) -> Mask:
+        return self._graph
 
     def provisioned(self, link: int) -> list[int]:
-        """Its neighbours that have been installed by now, whether they still live or not."""
+        """Return the neighbours of `link` that have been installed by now, whether they are still alive or not."""
         agents = self._world.agents
         order, starts = agents.incoming
+        # Rows 2q and 2q + 1 are the two ends of pair q. So `row >> 1` is the pair, and `row ^ 1` is its other end.
         rows = order[starts[link] : starts[link + 1]]
         peers = agents.pairs.ravel()[rows[self._graph[rows >> 1]] ^ 1]
         installed: list[int] = peers[self._world.installed[peers]].tolist()
         return installed
 
     def silence(self, link: int) -> None:
-        """What was handed to the line still goes out."""
+        """Do nothing, because what a link has handed to its line still goes out."""

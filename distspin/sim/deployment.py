@@ -1,4 +1,10 @@
-"""The control plane of one run: stations, a channel and the scenario's events on one SimPy clock."""
+"""The simulation of one run's control plane.
+
+A `Deployment` puts a station for each link, the control channel and the scenario's events on one SimPy clock, and
+runs until the agents have settled on their spins. The data frames are played afterwards, from its list of switches.
+
+Links that share a radio form a *cell* with one agent. A link's number here is the number of its cell.
+"""
 
 import gc
 import math
@@ -23,123 +29,145 @@ from distspin.radio.rates.frames import RANDOM
 from distspin.radio.streams import stream
 from distspin.sim.air import AirChannel
 from distspin.sim.backhaul import Backhaul
+from distspin.sim.checks import check_cells, check_limits, check_reciprocity
 from distspin.sim.clock import ms, ns
 from distspin.sim.ledger import Ledger
-from distspin.sim.observers import EpochObserver, RestObserver
+from distspin.sim.observer import ContinuousObserver, EpochObserver
 from distspin.sim.records import Convergence, Signalling, Wait
-from distspin.sim.settings import check_cells, check_limits, check_reciprocity, time_limit_ms, timing_of, tuning_of
+from distspin.sim.settings import time_limit_ms, timing_of, tuning_of
 from distspin.sim.station import Station, Surroundings
 from distspin.sim.timeline import Change, Timeline
 from distspin.sim.world import World
 from distspin.trace.write import TraceWriter
 
 Progress = Callable[[str, int, int], None]
-"""Takes a stage, how much of it is done, and how much there is."""
+"""A function that shows progress. It takes the name of a stage, how much of it is done, and how much there is."""
+
+_STEPS_PER_PROGRESS_REPORT = 8192
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """What the agents did. `network` is what is alive at the end; `graph`, `tree` and `bounded` are by its cells."""
+    """The state in which the agents ended, and what it cost them to get there."""
 
     network: RadioNetwork
+    """The links that are alive at the end. `graph`, `tree` and `bounded` use this network's numbers of cells."""
     graph: Mask
+    """For each pair in `network.agents.pairs`, whether the two are neighbours."""
     spins: Ints
-    """By link; RANDOM for one that never got one."""
+    """The spin of each link, or RANDOM for a link that never got one."""
     tree: list[tuple[int, int]]
     bounded: list[int]
+    """The cells that had too many children in the tree to try every combination of their spins."""
     convergence_ms: float | None
+    """The time of the last convergence, or None if the run reached its time limit."""
     convergences: list[Convergence]
     signalling: Signalling
     waiting: list[Wait]
+    """What the links were waiting for, if the run reached its time limit."""
     air_share: float
+    """The share of each frame that control takes from the data."""
 
 
 class Deployment:
-    """Set it up, then `run` it once."""
+    """Simulates a scenario's agents on a network. Create it, and then call `run` once."""
 
     def __init__(self, scenario: Scenario, network: RadioNetwork, trace: TraceWriter | None = None) -> None:
         self._scenario, self._names = scenario, network.agents.ids
         self.timeline = timeline = Timeline(scenario, network)
         self._protocol, self._tuning = find_protocol(scenario.protocol.name), tuning_of(scenario)
-        self._timing, self._limit = timing_of(scenario, timeline), ns(time_limit_ms(scenario, timeline))
+        self._timing, self._time_limit = timing_of(scenario, timeline), ns(time_limit_ms(scenario, timeline))
         self.env = env = simpy.Environment()
         self.world = world = World(scenario, network, timeline.present_at_start)
         check_cells(scenario, self._protocol, network)
         check_reciprocity(scenario, world.measured, timeline, self._timing)
         self.ledger = Ledger(env, self._names, trace)
-        self.channel = channel = (AirChannel if self._timing.air else Backhaul)(env, scenario, world, self.ledger)
-        self._edges = int(channel.graph().sum())
-        check_limits(scenario, self._timing, ms(timeline.horizon), len(self._names), self._edges)
-        check_memory(scenario, len(network), len(network.pairs), self._edges)
-        observer = RestObserver if issubclass(self._protocol, ContinuousProtocol) else EpochObserver
-        self._observer = observer(env, world, channel, self.ledger, self._timing)
+        channel_class = AirChannel if self._timing.air else Backhaul
+        self.channel = channel = channel_class(env, scenario, world, self.ledger)
+        self._edge_count = int(channel.graph().sum())
+        check_limits(scenario, self._timing, ms(timeline.horizon), len(self._names), self._edge_count)
+        check_memory(scenario, len(network), len(network.pairs), self._edge_count)
+        observer_class = ContinuousObserver if issubclass(self._protocol, ContinuousProtocol) else EpochObserver
+        self._observer = observer_class(env, world, channel, self.ledger, self._timing)
         self.watch: Callable[[int, str, Mapping[str, Any]], None] | None = None
-        """Called with the link, the state and its detail at each change of an agent's state."""
+        """If set, this is called at each change of an agent's state, with the link, the state and its details."""
 
-        self._frame = ns(scenario.data.frame_ms)
+        self._frame_ns = ns(scenario.data.frame_ms)
         self.switches: list[tuple[int, int, int]] = []
-        """The frame from which a link uses a spin, the link, and the spin."""
+        """Every change of spin, as `(first frame, link, spin)`. These are by link, and not by cell."""
         self.end_frame = 0
         self._stored_epoch: dict[int, int] = {}
-        dice = random.Random(int(stream(scenario.seed, "agents").integers(2**63))).random
-        around = Surroundings(
-            env,
-            world,
-            self.ledger,
-            channel.transmit,
-            channel.broadcast,
-            dice,
-            self._on_state,
-            self._on_spin,
-            ms(timeline.horizon),
+        """The epoch number of each link that has powered off. It is all that a link remembers after a crash."""
+        surroundings = Surroundings(
+            env=env,
+            world=world,
+            ledger=self.ledger,
+            transmit=channel.transmit,
+            broadcast=channel.broadcast,
+            random=random.Random(int(stream(scenario.seed, "agents").integers(2**63))).random,
+            on_state=self._on_state,
+            on_spin=self._on_spin,
+            horizon_ms=ms(timeline.horizon),
         )
-        channel.stations = [Station(number, around) for number in range(len(self._names))]
+        channel.stations = [Station(number, surroundings) for number in range(len(self._names))]
 
     def run(self, progress: Progress | None = None) -> Outcome:
         """Simulate until the network has settled after the last event, or until the time limit."""
         env, settled, poll = self.env, self._observer.settled, self._observer.poll
-        # With one epoch, the last Acks and repeats run out by themselves; beacons and heartbeats never do.
+        # If there can be only one epoch, the last acknowledgements and repeats end by themselves, and are all counted.
+        # Beacons and heartbeats never end, so other runs stop as soon as the network has settled.
         stops_early, steps = not self._timing.single_epoch, 0
-        expected = 4 * self._edges + round(3 * len(self._names) * math.log2(len(self._names) + 1))
         with _rare_garbage_collection():
-            env.process(self._events())
-            while env.peek() <= self._limit and not (stops_early and settled.triggered):
+            env.process(self._play_events())
+            while env.peek() <= self._time_limit and not (stops_early and settled.triggered):
                 env.step()
                 poll()
                 steps += 1
-                if progress and not steps & 8191:
-                    sent = self.ledger.totals()[0]
-                    progress(f"Messages, at {ms(env.now):,.0f} ms", sent, max(expected, sent * 5 // 4))
+                if progress and steps % _STEPS_PER_PROGRESS_REPORT == 0:
+                    self._report_progress(progress)
         if not settled.triggered and self.ledger.trace:
             self.ledger.trace.converged_event = None
         end = (
             max(ns(self._observer.convergences[-1]["end_ms"]), self.timeline.horizon)
             if settled.triggered
-            else self._limit
+            else self._time_limit
         )
         self.end_frame = self.frame_after(end)
         return self._outcome(settled.triggered)
 
+    def _report_progress(self, progress: Progress) -> None:
+        """Report the messages sent so far, out of a rough guess at the total that always stays ahead of them."""
+        sent, _ = self.ledger.totals()
+        links = len(self._names)
+        # Building a spanning tree takes a few messages for each edge, and a few for each link at each level.
+        expected = 4 * self._edge_count + round(3 * links * math.log2(links + 1))
+        progress(f"Messages, at {ms(self.env.now):,.0f} ms", sent, max(expected, sent * 5 // 4))
+
     def final_graph(self) -> tuple[RadioNetwork, Mask]:
-        """In place of `run`: the network and the graph that any run of this scenario ends with."""
+        """Return the network and the neighbour graph that any run of this scenario ends with.
+
+        Call this in place of `run`. It applies the scenario's events, and runs no agent.
+        """
         for step in self.timeline.replay():
             self.world.apply(*step)
-        return self._survivors()
+        return self._surviving_network()
 
-    def _survivors(self) -> tuple[RadioNetwork, Mask]:
+    def _surviving_network(self) -> tuple[RadioNetwork, Mask]:
+        """Return the network of the links that are on the air now, and its neighbour graph."""
         world = self.world
         return world.network.subset(world.links_on_air), self.channel.graph()[world.agents.pairs_among(world.on_air)]
 
     @property
     def end_ms(self) -> float:
-        """When the measured frames begin."""
-        return ms(self.end_frame * self._frame)
+        """The time at which the measured frames begin, after the control plane has ended."""
+        return ms(self.end_frame * self._frame_ns)
 
     def frame_after(self, time: float) -> int:
-        """The first frame that begins at or after `time`."""
-        return -(-int(time) // self._frame)
+        """Return the first frame that begins at or after `time`, which is in nanoseconds."""
+        return -(-int(time) // self._frame_ns)  # This division rounds up.
 
-    def _events(self) -> Generator[simpy.Event, None, None]:
+    def _play_events(self) -> Generator[simpy.Event, None, None]:
+        """Power the links on, and then apply each change of the timeline at its time. This is a SimPy process."""
         env = self.env
         for link in np.flatnonzero(self.world.on_air).tolist():
             self._power_on(link)
@@ -154,16 +182,17 @@ class Deployment:
         self._observer.check("start")
 
     def _apply(self, change: Change) -> None:
+        """Write a change to the trace, and power its link on or off if the change calls for that."""
         payload: dict[str, Any] = {}
         if change.groups:
             payload["groups"] = [[self._names[link] for link in group] for group in change.groups]
         elif change.kind == "move" and (geometry := self.world.network.geometry):
             payload["position_m"] = geometry.positions[self.world.network.cells.first[change.link]].tolist()
-        self.ledger.cause = None
+        self.ledger.cause = None  # Nothing in the trace causes a fault.
         fields = {"phase": "fault", "type": change.kind, "epoch": None, "payload": payload}
         self.ledger.cause = self.ledger.note("fault", change.link, fields)
         if change.link is not None and change.kind in ("crash", "leave"):
-            self._power_off(change.link, politely=change.kind == "leave")
+            self._power_off(change.link, with_goodbye=change.kind == "leave")
         elif change.link is not None and change.kind in ("recover", "join"):
             self._power_on(change.link, late=True)
         if self._timing.supervised:
@@ -171,17 +200,15 @@ class Deployment:
 
     def _power_on(self, link: int, *, late: bool = False) -> None:
         station, epoch = self.channel.stations[link], self._stored_epoch.get(link, -1) + 1
-        station.boot(
-            Agent(link, self.channel.provisioned(link), station, self._protocol, self._tuning, self._timing, epoch),
-            late=late,
-        )
+        agent = Agent(link, self.channel.provisioned(link), station, self._protocol, self._tuning, self._timing, epoch)
+        station.boot(agent, late=late)
         self._observer.powered_on(link)
 
-    def _power_off(self, link: int, *, politely: bool) -> None:
+    def _power_off(self, link: int, *, with_goodbye: bool) -> None:
         station = self.channel.stations[link]
         assert station.agent is not None
         self.channel.silence(link)
-        if politely:
+        if with_goodbye:
             station.agent.leave()
         self._stored_epoch[link], station.agent = station.agent.session.stored_epoch, None
         self._observer.powered_off(link)
@@ -193,27 +220,30 @@ class Deployment:
             self.watch(link, state, detail)
 
     def _on_spin(self, link: int, spin: int) -> float:
+        """Switch all links of a cell to its new spin at the next frame, and return when that frame begins, in ms."""
         frame = self.frame_after(self.env.now)
         cells = self.world.network.cells
         for member in cells.members(link).tolist():
             self.switches.append((frame, member, RANDOM if spin == RANDOM else spin ^ int(cells.flip[member])))
         self._observer.spins[link] = spin
-        return ms(frame * self._frame)
+        return ms(frame * self._frame_ns)
 
     def _outcome(self, converged: bool) -> Outcome:
         world, observer, names = self.world, self._observer, self._names
         spins = world.network.cells.link_spins(observer.spins)[world.links_on_air]
-        protocols = [s.agent.session.protocol for s in self.channel.stations if s.agent and s.agent.session.protocol]
-        alive = {link: place for place, link in enumerate(np.flatnonzero(world.on_air).tolist())}
+        agents = [station.agent for station in self.channel.stations if station.agent]
+        protocols = [agent.session.protocol for agent in agents if agent.session.protocol]
+        # The outcome's network has only the surviving links, so they get new numbers.
+        alive = {link: new_number for new_number, link in enumerate(np.flatnonzero(world.on_air).tolist())}
         edges = {(min(edge), max(edge)) for protocol in protocols for edge in protocol.tree_edges()}
         if converged and RANDOM in spins:
             raise InputError(
                 f"The protocol {self._scenario.protocol.name!r} finished with no spin. Call set_spin first."
             )
         return Outcome(
-            *self._survivors(),
+            *self._surviving_network(),
             spins=spins,
-            tree=sorted((alive[one], alive[other]) for one, other in edges if one in alive and other in alive),
+            tree=sorted((alive[low], alive[high]) for low, high in edges if low in alive and high in alive),
             bounded=sorted({alive[link] for protocol in protocols for link in protocol.bounded() if link in alive}),
             convergence_ms=observer.convergences[-1]["end_ms"] if converged else None,
             convergences=observer.convergences,
@@ -228,7 +258,10 @@ class Deployment:
 
 @contextmanager
 def _rare_garbage_collection() -> Iterator[None]:
-    """With millions of packets alive, collections at the usual rate take a third of the time and free nothing."""
+    """Let Python's garbage collector run only rarely within this block.
+
+    With millions of packets alive, collections at the usual rate take a third of the time and free nothing.
+    """
     usual = gc.get_threshold()
     gc.set_threshold(200_000, 20, 100)
     try:

@@ -1,4 +1,8 @@
-"""Counts every transmission and what became of it, and passes each event to the trace if there is one."""
+"""The counters of the control channel: every transmission, and what became of each copy of it.
+
+A transmission makes one *copy* of its packet for each addressee. Over the air, several packets can share one
+transmission, which is then a *bundle*. If the run has a trace, the ledger also writes each event to it.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
@@ -14,27 +18,37 @@ from distspin.sim.records import Signalling, Traffic, TypeTraffic
 from distspin.trace.write import Ticket, TraceWriter
 
 Copy = tuple[int, Packet, Ticket | None, float]
-"""A packet on its way: the receiver, the packet, its `send` in the trace, and the time spent waiting."""
+"""A packet on its way to one receiver: `(receiver, packet, ticket, waited)`.
+
+The ticket refers to the packet's `send` event in the trace, and `waited` is the time spent in queues, in nanoseconds.
+A run makes millions of copies, and a plain tuple is the fastest to create.
+"""
+
+_ALWAYS_LISTED = ("discovery", "tree", "optimize")
+"""A result lists these phases even if nothing was sent in them."""
 
 
-def _wait(waited: float) -> str:
+def _wait_field(waited: float) -> str:
+    """Return the JSON text of the trace's field `wait_ms`, or nothing if the copy did not wait."""
     return f',"wait_ms":{ms(waited)!r}' if waited else ""
 
 
 class Ledger:
-    """`cause` is the id of the event being handled, which becomes the cause of what follows from it."""
+    """Counts messages and bytes by type and by link, and passes each event to the trace if there is one."""
 
     def __init__(self, env: simpy.Environment, names: tuple[str, ...], trace: TraceWriter | None) -> None:
         self._env, self._names, self.trace = env, names, trace
         self.cause: int | None = None
+        """The id of the trace event that is being handled. It is recorded as the cause of the events that follow."""
         self._by_type: dict[type[Message], list[int]] = {}
+        """For each message type, the number of transmissions and their bytes."""
         self._bundled: Counter[type[Message]] = Counter()
         self.sent_messages, self.sent_bytes = [0] * len(names), [0] * len(names)
         self.received_messages, self.received_bytes = [0] * len(names), [0] * len(names)
         self.extra_copies = self.retransmissions = self.duplicated = self.lost = 0
 
     def send(self, packet: Packet, copies: int = 1) -> Ticket | None:
-        """A transmission to `copies` addressees."""
+        """Count a transmission to `copies` addressees. If there is a trace, return the ticket of its `send` event."""
         try:
             totals = self._by_type[type(packet.message)]
         except KeyError:
@@ -45,11 +59,15 @@ class Ledger:
         self.sent_bytes[packet.src] += packet.size
         if copies != 1 or packet.attempt:
             self.extra_copies += copies - 1
-            self.retransmissions += packet.attempt > 0
+            if packet.attempt:
+                self.retransmissions += 1
         return self.trace.send(int(self._env.now), packet, self.cause, copies) if self.trace else None
 
     def pack(self, packet: Packet, ticket: Ticket | None, causes: Sequence[int | None]) -> list[int | None]:
-        """After a bundle's `send`: count the bytes of each packet in it under its own type. Returns their events."""
+        """Move the bytes of each packet in a bundle from the type `Bundle` to the packet's own type.
+
+        Call this right after `send`. It returns the id of each packet's `pack` event.
+        """
         bundle = cast(Bundle, packet.message)
         for inner, size in zip(bundle.packets, bundle.sizes, strict=True):
             self._by_type.setdefault(type(inner.message), [0, 0])[1] += size
@@ -58,53 +76,53 @@ class Ledger:
         if not (ticket and self.trace):
             return [None] * len(causes)
         now = int(self._env.now)
-        return [self.trace.pack(now, bundle, place, ticket, cause) for place, cause in enumerate(causes)]
+        return [self.trace.pack(now, bundle, index, ticket, cause) for index, cause in enumerate(causes)]
 
     def unpack(self, copy: Copy, receive: Callable[[Packet], None]) -> None:
-        """After a bundle's `deliver`: hand on the packets that are for this receiver."""
+        """Pass to `receive` each packet of a delivered bundle that is addressed to this receiver."""
         receiver, packet, ticket, waited = copy
         bundle = cast(Bundle, packet.message)
-        for place in bundle.places_for(receiver):
+        for index in bundle.places_for(receiver):
             if ticket and self.trace:
                 now = int(self._env.now)
-                self.cause = self.trace.packed_copy(now, "unpack", receiver, bundle, place, ticket, _wait(waited))
-            receive(bundle.packets[place])
+                self.cause = self.trace.packed_copy(now, "unpack", receiver, bundle, index, ticket, _wait_field(waited))
+            receive(bundle.packets[index])
 
     def deliver(self, copy: Copy) -> None:
-        """A copy reaches its agent."""
+        """Count a copy that reaches its agent."""
         receiver, packet, ticket, waited = copy
         self.received_messages[receiver] += 1
         self.received_bytes[receiver] += packet.size
         if ticket and self.trace:
-            extra = _wait(waited) if waited else ""
+            extra = _wait_field(waited) if waited else ""
             self.cause = self.trace.copy(int(self._env.now), "deliver", receiver, packet, ticket, extra)
 
-    def drop(self, receiver: int, packet: Packet, ticket: Ticket | None, reason: str) -> None:
-        """A copy is lost."""
+    def lose(self, receiver: int, packet: Packet, ticket: Ticket | None, reason: str) -> None:
+        """Count a copy that is lost. The trace calls this event `drop`, and `miss` for a packet inside a bundle."""
         self.lost += 1
         if ticket and self.trace:
             now, extra = int(self._env.now), f',"reason":"{reason}"'
             self.trace.copy(now, "drop", receiver, packet, ticket, extra)
             if isinstance(bundle := packet.message, Bundle):
-                for place in bundle.places_for(receiver):
-                    self.trace.packed_copy(now, "miss", receiver, bundle, place, ticket, extra)
+                for index in bundle.places_for(receiver):
+                    self.trace.packed_copy(now, "miss", receiver, bundle, index, ticket, extra)
 
     def duplicate(self, receiver: int, packet: Packet, ticket: Ticket | None) -> None:
-        """The channel makes one more copy."""
+        """Count an extra copy that the channel makes."""
         self.duplicated += 1
         if ticket and self.trace:
             self.trace.copy(int(self._env.now), "duplicate", receiver, packet, ticket)
 
     def note(self, event: str, link: int | None, fields: Mapping[str, Any]) -> int | None:
-        """Any other event."""
+        """Write a change of state, a fault or another such event to the trace. Return its id, or None with no trace."""
         return self.trace.note(int(self._env.now), event, link, fields, self.cause) if self.trace else None
 
     def totals(self) -> tuple[int, int]:
-        """Messages and bytes so far."""
+        """Return the number of transmissions so far, and their bytes."""
         return sum(count for count, _ in self._by_type.values()), sum(size for _, size in self._by_type.values())
 
     def summary(self, in_flight: int) -> Signalling:
-        """The `signalling` field of a result."""
+        """Return the counts as the `signalling` field of a result."""
         by_phase: dict[str, Traffic] = {phase: {"messages": 0, "bytes": 0} for phase in PHASES}
         by_type: dict[str, TypeTraffic] = {}
         for kind in sorted(self._by_type, key=lambda kind: (PHASES.index(kind.phase), kind.code)):
@@ -120,7 +138,7 @@ class Ledger:
         return {
             "messages": messages,
             "bytes": size,
-            "by_phase": {phase: sums for phase, sums in by_phase.items() if sums["bytes"] or phase in PHASES[:3]},
+            "by_phase": {phase: sums for phase, sums in by_phase.items() if sums["bytes"] or phase in _ALWAYS_LISTED},
             "by_type": by_type,
             "busiest_link": {
                 "link": self._names[busiest],

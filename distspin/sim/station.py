@@ -1,4 +1,4 @@
-"""A link's SimPy process: the host that gives its agent a clock, a radio and an inbox."""
+"""The simulated device of one link: a SimPy process that gives the link's agent a clock, a radio and an inbox."""
 
 from collections import deque
 from collections.abc import Callable, Collection, Generator, Mapping
@@ -18,7 +18,7 @@ from distspin.sim.world import World
 
 
 class Timer(NamedTuple):
-    """An action, the agent that asked for it, and the event during which it did."""
+    """An action that waits in an inbox, with the agent that set it and the trace event during which it was set."""
 
     action: Callable[[], None]
     agent: Agent | None
@@ -27,7 +27,7 @@ class Timer(NamedTuple):
 
 @dataclass(frozen=True)
 class Surroundings:
-    """What all stations share."""
+    """The parts of the simulation that all stations share."""
 
     env: simpy.Environment
     world: World
@@ -36,79 +36,85 @@ class Surroundings:
     broadcast: Callable[[Packet, Collection[int]], None]
     random: Callable[[], float]
     on_state: Callable[[int, str, Mapping[str, Any], int | None], None]
+    """Takes a link, its new state, the details of that state, and the id of its event in the trace."""
     on_spin: Callable[[int, int], float]
     """Takes a link and its spin, and returns the time in ms from which that applies."""
-    window_ms: float
-    """Periodic re-optimization stops with the first measurement from then on, so that the run can end."""
+    horizon_ms: float
+    """When the scenario's events and `duration_ms` are over."""
 
 
 class Station:
-    """Implements `protocol.host.Host`. `agent` is None while the link is down."""
+    """Runs one link's agent, as the `protocol.host.Host` of a simulation. `agent` is None while the link is down."""
 
-    def __init__(self, number: int, around: Surroundings) -> None:
-        self.number, self._around, self._ledger = number, around, around.ledger
-        self.transmit, self.broadcast, self.random = around.transmit, around.broadcast, around.random
+    def __init__(self, number: int, surroundings: Surroundings) -> None:
+        self.number, self._surroundings, self._ledger = number, surroundings, surroundings.ledger
+        self.transmit, self.broadcast, self.random = surroundings.transmit, surroundings.broadcast, surroundings.random
         self.agent: Agent | None = None
         self._inbox: deque[Copy | Timer] = deque()
-        self._asleep: simpy.Event | None = None
-        around.env.process(self._process())
+        self._wake_up: simpy.Event | None = None
+        surroundings.env.process(self._process())
 
     def post(self, item: Copy | Timer) -> None:
         """Put a packet or an expired timer in the inbox."""
         self._inbox.append(item)
-        if self._asleep is not None:
-            self._asleep.succeed()
-            self._asleep = None
+        if self._wake_up is not None:
+            self._wake_up.succeed()
+            self._wake_up = None
 
     def boot(self, agent: Agent, *, late: bool = False) -> None:
         """Start `agent` in this process, ahead of anything that arrives at the same moment."""
         self.agent = agent
         self.post(Timer(partial(agent.start, late=True) if late else agent.start, agent, self._ledger.cause))
-        self._inbox.rotate()
+        self._inbox.rotate()  # Move the timer from the back of the inbox to the front.
 
     def unread(self) -> int:
-        """How many packets are in the inbox."""
+        """Count the packets in the inbox."""
         return sum(not isinstance(item, Timer) for item in self._inbox)
 
     def _process(self) -> Generator[simpy.Event, None, None]:
-        # A deque and one wake-up event: a simpy.Store costs three times as much per message.
-        inbox, ledger, env = self._inbox, self._ledger, self._around.env
+        """Handle the items in the inbox in their order, and sleep while it is empty."""
+        # This uses a deque and one wake-up event, because a simpy.Store costs three times as much per message.
+        inbox, ledger, env = self._inbox, self._ledger, self._surroundings.env
         while True:
             while inbox:
                 item: Any = inbox.popleft()
                 if type(item) is Timer:
-                    if item.agent is self.agent:
+                    if item.agent is self.agent:  # A timer that was set before a crash does nothing.
                         ledger.cause = item.cause
                         item.action()
                 elif self.agent is None:
-                    ledger.drop(self.number, item[1], item[2], "down")
+                    _, packet, ticket, _ = item
+                    ledger.lose(self.number, packet, ticket, "down")
                 else:
                     ledger.deliver(item)
                     self.agent.receive(item[1])
-            self._asleep = simpy.Event(env)
-            yield self._asleep
+            self._wake_up = simpy.Event(env)
+            yield self._wake_up
 
     @property
     def now(self) -> float:
-        return ms(self._around.env.now)
+        return ms(self._surroundings.env.now)
 
     def after(self, delay_ms: float, action: Callable[[], None]) -> None:
         timer = Timer(action, self.agent, self._ledger.cause)
-        simpy.Timeout(self._around.env, max(ns(delay_ms), 1)).callbacks.append(lambda _: self.post(timer))
+        simpy.Timeout(self._surroundings.env, max(ns(delay_ms), 1)).callbacks.append(lambda _: self.post(timer))
 
     def remind(self, delay_ms: float, action: Callable[[], None]) -> None:
-        if self.is_in_window():
+        if self.measured_before_horizon():
             self.after(delay_ms, action)
 
-    def is_in_window(self) -> bool:
-        """Whether the agent's measurement is from before the scenario's last event."""
-        return self.agent is not None and self.agent.session.measured_ms < self._around.window_ms
+    def measured_before_horizon(self) -> bool:
+        """Return whether the agent last measured before the scenario's events were over.
+
+        Periodic re-optimization goes on only while this is true, so that the run can end.
+        """
+        return self.agent is not None and self.agent.session.measured_ms < self._surroundings.horizon_ms
 
     def measure(self) -> Measurement:
-        return self._around.world.measurement(self.number)
+        return self._surroundings.world.measurement(self.number)
 
     def set_spin(self, spin: int, why: Mapping[str, Any]) -> None:
-        from_ms = self._around.on_spin(self.number, spin)
+        from_ms = self._surroundings.on_spin(self.number, spin)
         phase = "refine" if why["by"] == "refine" else "optimize"
         self._log("spin", phase, "spin", {"payload": {"spin": spin, "from_ms": from_ms, **why}})
 
@@ -116,14 +122,16 @@ class Station:
         event = self._log("state", phase, state, {"payload": detail})
         if state == "epoch":
             self._ledger.cause = event
-        self._around.on_state(self.number, state, detail, event)
+        self._surroundings.on_state(self.number, state, detail, event)
 
     def note_held(self, event: str, sender: int, message: Message, reason: str) -> None:
         if self._ledger.trace:
-            shown = {"bytes": message.size(), "payload": message.payload(self._around.world.agents.ids)}
-            self._log(event, message.phase, type(message).__name__, {"peer": sender, **shown, "reason": reason})
+            payload = message.payload(self._surroundings.world.agents.ids)
+            fields = {"peer": sender, "bytes": message.size(), "payload": payload, "reason": reason}
+            self._log(event, message.phase, type(message).__name__, fields)
 
     def _log(self, event: str, phase: str, kind: str, fields: Mapping[str, Any]) -> int | None:
+        """Write an event of this link to the trace, and return its id. With no trace, return None."""
         if self._ledger.trace is None or self.agent is None:
             return None
         return self._ledger.note(

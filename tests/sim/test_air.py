@@ -1,3 +1,5 @@
+"""Control over the air: slotted ALOHA, capture, bundles, and convergence on a shared channel."""
+
 import itertools
 from collections import defaultdict
 
@@ -17,7 +19,7 @@ from distspin.results.run.simulate import against_centralized
 
 
 class Talker:
-    """In place of an agent: always has a packet for `target`, and counts what it hears."""
+    """Stands in for an agent. It always has a packet for `target`, and lists the senders that it hears."""
 
     def __init__(self, station, target, backoff_slots):
         self.station, self.target, self.heard = station, target, []
@@ -36,7 +38,7 @@ class Talker:
 
 
 def talk(gains, targets, backoff_slots, frames):
-    """Returns the talkers, the channel's ledger and the number of mini-slots."""
+    """Run a `Talker` on each link, and return the talkers, the channel's ledger and the number of mini-slots."""
     deployment = deploy(network=network_of(gains), control__kind="air")
     talkers = [
         Talker(station, target, backoff_slots)
@@ -91,7 +93,7 @@ def test_a_trace_shows_what_was_in_each_bundle_and_its_fate(saved):
         elif "bundle" in event:
             fates[event["bundle"], event["link"]].append(event)
     assert max(event["bytes"] for event in events if event["event"] == "send") == 64
-    assert packed and all(events[send]["bytes"] == 4 + sum(e["bytes"] for e in own) for send, own in packed.items())
+    assert packed and all(events[send]["bytes"] == 4 + sum(e["bytes"] for e in packs) for send, packs in packed.items())
     for event in events:
         if event["type"] == "Bundle" and event["event"] != "send":
             meant = [e["id"] for e in packed[event["cause"]] if e["peer"] in (None, event["link"])]
@@ -139,5 +141,10 @@ def test_local_settles_a_hundred_links_within_five_seconds():
 def test_a_crowded_channel_raises_no_suspicion_and_a_crash_does():
     events = [{"at_ms": 3000, "crash": 0}]
     deployment, suspects = deploy(50, control__kind="air", protocol__name="central", events=events), set()
-    deployment.watch = lambda link, state, detail: state == "suspect" and suspects.add(detail["peer"])
+
+    def watch(link, state, detail):
+        if state == "suspect":
+            suspects.add(detail["peer"])
+
+    deployment.watch = watch
     assert deployment.run().convergence_ms and suspects == {0}

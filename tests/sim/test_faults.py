@@ -1,4 +1,4 @@
-"""Bad channels, crashes and change."""
+"""The agents reach the right answer despite bad control channels, crashes and changing gains."""
 
 import itertools
 import json
@@ -23,9 +23,9 @@ from distspin.results.run.simulate import against_centralized
 from distspin.sim.deployment import Deployment
 from distspin.sim.ledger import Ledger
 from distspin.study.campaign.invariants import Violation, check_scenario, check_schedule
-from distspin.study.campaign.schedules import LARGE_EVERY, troubled
+from distspin.study.campaign.schedules import LARGE_EVERY, small_with_faults
 
-BAD = {"control__loss": 0.3, "control__duplicate": 0.1, "control__reorder": 0.3, "control__jitter_ms": 1}
+BAD_CHANNEL = {"control__loss": 0.3, "control__duplicate": 0.1, "control__reorder": 0.3, "control__jitter_ms": 1}
 PROTOCOLS = [
     {},
     {"protocol__tree": "lean", "protocol__discovery": "beacon"},
@@ -47,13 +47,13 @@ def assert_centralized(outcome, network):
 @pytest.mark.parametrize("keys", PROTOCOLS)
 def test_loss_duplication_and_reordering_leave_the_answer_as_it_is(keys):
     for seed in range(6):
-        clean, dirty = agree(14, seed, **keys), agree(14, seed, **keys, **BAD)
+        clean, dirty = agree(14, seed, **keys), agree(14, seed, **keys, **BAD_CHANNEL)
         assert (dirty.tree, dirty.spins.tolist()) == (clean.tree, clean.spins.tolist())
         assert dirty.signalling["retransmissions"] and dirty.signalling["by_type"]["Ack"]["messages"]
 
 
 def test_losses_and_duplicates_come_at_their_rates():
-    counts = agree(50, **BAD).signalling
+    counts = agree(50, **BAD_CHANNEL).signalling
     assert counts["lost"] / counts["copies"] == pytest.approx(0.3, abs=0.015)
     assert counts["duplicated"] / (counts["copies"] - counts["lost"]) == pytest.approx(0.1, abs=0.015)
 
@@ -107,8 +107,13 @@ def test_a_crash_is_found_by_timers_and_old_spins_hold_meanwhile(saved):
 
 
 def test_false_suspicions_cost_time_and_not_the_answer():
-    deployment, suspicions = deploy(8, protocol__suspect_after_tries=1, protocol__heartbeat_ms=5, **BAD), []
-    deployment.watch = lambda link, state, detail: state == "suspect" and suspicions.append(link)
+    deployment, suspicions = deploy(8, protocol__suspect_after_tries=1, protocol__heartbeat_ms=5, **BAD_CHANNEL), []
+
+    def watch(link, state, detail):
+        if state == "suspect":
+            suspicions.append(link)
+
+    deployment.watch = watch
     assert_centralized(deployment.run(), drop(8))
     assert len(suspicions) > 5
 
@@ -159,7 +164,7 @@ def test_the_fault_campaign(first):
 
 @pytest.mark.parametrize("seed", [10, 596, 3731, 5598, 6689, 7972])
 def test_schedules_in_which_a_link_comes_or_goes_during_discovery(seed):
-    keys = troubled(stream(seed, "faults"))
+    keys = small_with_faults(stream(seed, "faults"))
     keys["protocol"] |= {"sensing_resolution_db": 0, "reoptimize_period_ms": None}
     deployment = Deployment(checked := distspin.load_scenario(keys, seed=seed), build_network(checked))
     assert against_centralized(deployment.run(), proportional_fair)["same_tree"] or checked.protocol.name == "refined"
@@ -183,7 +188,7 @@ def _forgets_duplicates(monkeypatch):
     monkeypatch.setattr(Ledger, "duplicate", lambda *_: None)
 
 
-def _drops_an_epoch_for_a_period(monkeypatch):
+def _abandons_an_epoch_for_a_period(monkeypatch):
     monkeypatch.setattr(Epochs, "remeasure", lambda session, reason: session._begin(session.epoch + 1, reason))
 
 
@@ -203,7 +208,7 @@ def _never_measures_again(monkeypatch):
         (_takes_stale_packets, "no convergence"),
         (_forgets_duplicates, "unaccounted for"),
         (_never_measures_again, "surviving network"),
-        (_drops_an_epoch_for_a_period, "starved"),
+        (_abandons_an_epoch_for_a_period, "starved"),
         (_takes_busy_links_for_dead, "fear of a fault"),
     ],
 )

@@ -8,12 +8,14 @@ from helpers import agree, deploy, drop, network_of
 
 
 def epochs_of(deployment):
-    """The outcome, the reasons of all epochs, and each link's decisions."""
+    """Run a deployment. Return its outcome, its links' epochs counted by reason, and its decisions counted by link."""
     reasons, decisions = Counter(), Counter()
 
     def watch(link, state, detail):
-        reasons.update([detail["reason"]] if state == "epoch" else [])
-        decisions.update([link] if state == "decided" else [])
+        if state == "epoch":
+            reasons[detail["reason"]] += 1
+        elif state == "decided":
+            decisions[link] += 1
 
     deployment.watch = watch
     return deployment.run(), reasons, decisions
@@ -66,7 +68,7 @@ def test_only_a_crash_that_a_receiver_could_notice_starts_an_epoch(kind, inr_db,
     """Noise plus interference is 7 to 21, of which 0.5 dB is 12%."""
     keys = {"protocol__neighbor_threshold_db": 6, "control__kind": kind, "events": [{"at_ms": 900, "crash": 3}]}
     outcome = agree(network=with_a_distant_link(10 ** (inr_db / 10)), duration_ms=3000, **keys)
-    assert [c["cause"] for c in outcome.convergences] == ["start", "change"][: 1 + noticed]
+    assert [c["cause"] for c in outcome.convergences] == (["start", "change"] if noticed else ["start"])
 
 
 def test_a_distant_crash_does_not_turn_slight_drift_into_an_epoch():

@@ -1,4 +1,8 @@
-"""The fault campaign: invariants checked all through runs under random fault schedules."""
+"""The invariants of the fault campaign: rules that must hold during and after every run, whatever its faults.
+
+An *epoch* is one run of a protocol, which starts anew after a change. A run is *healthy* if nothing in it fails, so
+that any suspicion of a fault is a false alarm. `docs/faults.md` lists the invariants.
+"""
 
 from collections.abc import Mapping
 from itertools import groupby
@@ -21,7 +25,7 @@ from distspin.sim.deployment import Deployment, Outcome
 from distspin.study.campaign.local import check_local
 from distspin.study.campaign.schedules import fault_schedule
 
-MOST_FALSE_ALARMS = 2
+MAX_FALSE_ALARMS = 2
 
 
 class Violation(Exception):
@@ -35,10 +39,11 @@ class _Monitor:
         self._deployment, self._healthy = deployment, healthy
         self._undecided: set[int] = set()
         self.false_alarms: set[int] = set()
-        """The epochs that a healthy network started for fear of a fault; where there are none, the suspicions."""
+        """The epochs that a false alarm started. Under a protocol with no epochs, each suspicion gets a number here."""
         self._epochs: dict[int, int] = {}
         self._edges: set[tuple[int, int, int]] = set()
-        self._leader: dict[tuple[int, int], tuple[int, int]] = {}
+        self._merged_into: dict[tuple[int, int], tuple[int, int]] = {}
+        """A union-find forest of `(epoch, link)`. Two links have the same root if that epoch's tree connects them."""
 
     def __call__(self, link: int, state: str, detail: Mapping[str, Any]) -> None:
         agent = self._deployment.channel.stations[link].agent
@@ -51,39 +56,42 @@ class _Monitor:
         elif state == "decided":
             self._undecided.discard(link)
         elif state == "suspect" and self._healthy and isinstance(agent.session, Continuous):
-            self._fear(len(self.false_alarms))
+            self._count_false_alarm(len(self.false_alarms))
         elif state == "branch":
             self._add_branch(agent.session.epoch, *sorted((detail.get("link", link), detail["peer"])))
         if state in ("epoch", "decided"):
-            _check_accounts(self._deployment.ledger.summary(self._deployment.channel.in_flight()))
+            _check_copies_add_up(self._deployment.ledger.summary(self._deployment.channel.in_flight()))
 
     def _check_progress(self, link: int, epoch: int, reason: str) -> None:
+        """Check that in a healthy network, a link decides in each epoch before it enters the next."""
         if self._healthy and reason in ("suspicion", "newcomer"):
-            self._fear(epoch)
+            self._count_false_alarm(epoch)
         if self._healthy and link in self._undecided and not self.false_alarms:
             raise Violation(f"link {link} is starved: epoch {epoch} began before it had decided, with no fault")
         self._undecided.add(link)
 
-    def _fear(self, alarm: int) -> None:
+    def _count_false_alarm(self, alarm: int) -> None:
         self.false_alarms.add(alarm)
-        if len(self.false_alarms) > MOST_FALSE_ALARMS:
+        if len(self.false_alarms) > MAX_FALSE_ALARMS:
             raise Violation(f"links started again {len(self.false_alarms)} times for fear of a fault, with none")
 
-    def _add_branch(self, epoch: int, one: int, other: int) -> None:
-        if (epoch, one, other) not in self._edges:
-            self._edges.add((epoch, one, other))
-            tops = self._top((epoch, one)), self._top((epoch, other))
-            if tops[0] == tops[1]:
-                raise Violation(f"the edge from {one} to {other} closes a cycle in the tree of epoch {epoch}")
-            self._leader[tops[0]] = tops[1]
+    def _add_branch(self, epoch: int, low: int, high: int) -> None:
+        """Add an edge to the tree of an epoch, and check that it closes no cycle. Both ends may report the edge."""
+        if (epoch, low, high) not in self._edges:
+            self._edges.add((epoch, low, high))
+            low_root, high_root = self._root((epoch, low)), self._root((epoch, high))
+            if low_root == high_root:
+                raise Violation(f"the edge from {low} to {high} closes a cycle in the tree of epoch {epoch}")
+            self._merged_into[low_root] = high_root
 
-    def _top(self, member: tuple[int, int]) -> tuple[int, int]:
-        while member in self._leader:
-            member = self._leader[member]
+    def _root(self, member: tuple[int, int]) -> tuple[int, int]:
+        while member in self._merged_into:
+            member = self._merged_into[member]
         return member
 
 
-def _check_accounts(counts: Mapping[str, Any]) -> None:
+def _check_copies_add_up(counts: Mapping[str, Any]) -> None:
+    """Check that every copy of a message was delivered, was lost, or is still in flight."""
     if counts["copies"] + counts["duplicated"] != counts["delivered"] + counts["lost"] + counts["in_flight"]:
         names = ("copies", "duplicated", "delivered", "lost", "in_flight")
         raise Violation("messages are unaccounted for: " + ", ".join(f"{name} {counts[name]}" for name in names))
@@ -94,7 +102,7 @@ def check_scenario(scenario: Scenario) -> None:
     deployment = Deployment(scenario, build_network(scenario))
     deployment.watch = _Monitor(deployment, _is_healthy(scenario, deployment))
     outcome = deployment.run()
-    _check_accounts(outcome.signalling)
+    _check_copies_add_up(outcome.signalling)
     if outcome.convergence_ms is None:
         raise Violation(f"no convergence once the faults had stopped; waiting: {outcome.waiting[:3]}")
     sizes = deployment.world.network.cells.sizes
@@ -102,10 +110,11 @@ def check_scenario(scenario: Scenario) -> None:
     _check_half_duplex(deployment)
     if scenario.protocol.name == "local":
         check_local(deployment)
+    # A link may go back to having no spin, which is RANDOM, only when it crashes or leaves.
     if sum(spin == RANDOM for _, _, spin in deployment.switches) != departures:
         raise Violation("a live link gave up its spin")
-    # Gains that drift under a neighbour threshold or out of one direction's range leave edges behind that the
-    # agents have no reason to drop, so there the graph itself is not fixed by the scenario.
+    # Over the air, a gain may drift under the neighbour threshold, or out of range in one direction. The agents have
+    # no reason to remove such an edge, so the scenario does not determine their graph or their answer.
     if deployment.timeline.varies and scenario.control.kind == "air":
         return
     if _measurements_are_exact(scenario, deployment) and scenario.protocol.name in ("mst-dp", "central", "refined"):
@@ -113,25 +122,29 @@ def check_scenario(scenario: Scenario) -> None:
 
 
 def _check_half_duplex(deployment: Deployment) -> None:
-    """In every frame, all links of a radio must have it send in the same slot, or all be without a spin."""
+    """Check that in every frame, all links of a radio have it send in the same slot, or all have no spin."""
     radios = deployment.world.network.cells.radios
     spins = np.full(len(radios), RANDOM)
     for frame, switches in groupby(deployment.switches, key=itemgetter(0)):
         for _, link, spin in switches:
             spins[link] = spin
         slots = np.where(spins[:, None] == RANDOM, RANDOM, spins[:, None] ^ np.arange(2))
-        if len(set(zip(radios.ravel().tolist(), slots.ravel().tolist(), strict=True))) > len(np.unique(radios)):
+        radio_slots = set(zip(radios.ravel().tolist(), slots.ravel().tolist(), strict=True))
+        if len(radio_slots) > len(np.unique(radios)):
             raise Violation(f"in frame {frame}, a radio sends and receives in one slot")
 
 
 def _is_healthy(scenario: Scenario, deployment: Deployment) -> bool:
-    """Whether nobody fails, on a backhaul whose timers are not made to give up too soon."""
-    patient = scenario.protocol.suspect_after_tries is None
-    return patient and scenario.control.kind == "backhaul" and not deployment.timeline.has_faults
+    """Return whether the run has no faults, and uses a backhaul with the default number of tries before a suspicion."""
+    default_tries = scenario.protocol.suspect_after_tries is None
+    return default_tries and scenario.control.kind == "backhaul" and not deployment.timeline.has_faults
 
 
 def _measurements_are_exact(scenario: Scenario, deployment: Deployment) -> bool:
-    """Whether each link decided on the interferers that are there. It may miss only what it could not notice."""
+    """Return whether each link decided with exactly the interferers that are really there.
+
+    A link may have missed a change that was too small for it to sense. If it missed a larger one, raise `Violation`.
+    """
     exact = True
     for station in deployment.channel.stations:
         if not (station.agent and station.agent.session.protocol):
@@ -146,6 +159,7 @@ def _measurements_are_exact(scenario: Scenario, deployment: Deployment) -> bool:
 
 
 def _check_answer(scenario: Scenario, outcome: Outcome) -> None:
+    """Check the agents' tree and spins against a centralized computation on the surviving network."""
     network, graph, utility = outcome.network, outcome.graph, utility_of(scenario)
     if scenario.protocol.name != "refined":
         if not against_centralized(outcome, utility)["matches"]:
@@ -160,7 +174,10 @@ def _check_answer(scenario: Scenario, outcome: Outcome) -> None:
 
 
 def check_schedule(seed: int) -> str | None:
-    """None if all is well; else what went wrong, as a scenario file that replays it."""
+    """Run the schedule of one seed. Return None if all is well, or else the text of a scenario file that replays it.
+
+    The comment at the top of that text says what went wrong.
+    """
     keys = fault_schedule(seed)
     try:
         check_scenario(load_scenario(keys))

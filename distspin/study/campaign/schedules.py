@@ -1,4 +1,8 @@
-"""Random fault schedules, each a complete scenario that its seed alone determines."""
+"""Random fault schedules for the campaign. A schedule is a complete scenario, and its seed alone determines it.
+
+Reports and tests name schedules by their seeds. Adding, removing or reordering a random draw here changes the
+schedule of every seed.
+"""
 
 from functools import partial
 from typing import Any
@@ -8,23 +12,24 @@ import numpy as np
 from distspin.radio.streams import stream
 
 LARGE_EVERY = 20
+"""One seed in this many gives a larger network under load."""
 
 
 def fault_schedule(seed: int) -> dict[str, Any]:
-    """Mostly a small network under many faults; now and then a larger one under load."""
+    """Return the scenario keys of a seed: mostly a small network with many faults, and sometimes a larger one."""
     rng = stream(seed, "faults")
-    keys = loaded(rng) if seed % LARGE_EVERY == LARGE_EVERY - 1 else troubled(rng)
+    keys = large_under_load(rng) if seed % LARGE_EVERY == LARGE_EVERY - 1 else small_with_faults(rng)
     if rng.random() < 0.45:
         keys["protocol"]["name"] = _pick(rng, "local", "local", "local", "central-compact", "dsa", "mgm", "max-sum")
     if rng.random() < 0.25 and keys["network"]["link_count"] < 30:
-        _with_cells(rng, keys)
-    if rng.random() < 0.5:  # receivers that notice everything, so that the answer can be checked exactly
+        _turn_links_into_cells(rng, keys)
+    if rng.random() < 0.5:  # If the receivers notice every change, the answer can be checked exactly.
         keys["protocol"]["sensing_resolution_db"] = 0
     return {"seed": seed, **keys}
 
 
-def _with_cells(rng: np.random.Generator, keys: dict[str, Any]) -> None:
-    """Each link becomes a cell, and an event names any one of its links."""
+def _turn_links_into_cells(rng: np.random.Generator, keys: dict[str, Any]) -> None:
+    """Replace each link with a cell of two to four links that share a radio. An event then names one of them."""
     size = int(rng.integers(2, 5))
 
     def member(cell: str) -> str:
@@ -44,8 +49,8 @@ def _pick(rng: np.random.Generator, *options: Any) -> Any:
     return options[rng.integers(len(options))]
 
 
-def loaded(rng: np.random.Generator) -> dict[str, Any]:
-    """20 to 60 links on thin lines or slow processors, with eager timers, and mostly no fault at all."""
+def large_under_load(rng: np.random.Generator) -> dict[str, Any]:
+    """Draw 20 to 60 links with slow backhaul lines or slow processors, short timers, and mostly no fault at all."""
     pick, links = partial(_pick, rng), int(rng.integers(20, 61))
     protocol = {"name": pick("mst-dp", "refined", "central"), "tree": pick("ghs", "lean", "lean")}
     protocol |= pick({}, {"neighbor_threshold_db": 0}, {"neighbor_threshold_db": 10})
@@ -59,28 +64,28 @@ def loaded(rng: np.random.Generator) -> dict[str, Any]:
         "network": {"kind": "random", "link_count": links, "side_m": pick(100, 150)},
         "protocol": protocol,
         "control": control,
-        "events": _events(rng, links, span_ms)[:2] if rng.random() < 0.3 else [],
+        "events": _random_faults(rng, links, span_ms)[:2] if rng.random() < 0.3 else [],
     }
 
 
-def troubled(rng: np.random.Generator) -> dict[str, Any]:
-    """A small network, any protocol, a bad channel, and events that fall while the agents are busy."""
+def small_with_faults(rng: np.random.Generator) -> dict[str, Any]:
+    """Draw a small network with a bad control channel, and events that happen while the agents are still busy."""
     pick = partial(_pick, rng)
-    links, on_air = int(rng.integers(2, 10)), rng.random() < 0.15
+    links, over_air = int(rng.integers(2, 10)), rng.random() < 0.15
     protocol = {"name": pick("mst-dp", "mst-dp", "refined", "refined", "central"), "tree": pick("ghs", "lean")}
     if rng.random() < 0.3:
         protocol["neighbor_threshold_db"] = pick(0, 10, 20)
     control = {"loss": pick(0, 0, 0.1, 0.3), "duplicate": pick(0, 0.1), "burst_length": pick(1, 1, 3)}
-    if on_air:
+    if over_air:
         control |= {"kind": "air", "loss": pick(0, 0.1)}
     else:
         control |= {"jitter_ms": pick(0, 0.5, 3), "reorder": pick(0, 0.2), "processing_ms": pick(0, 0, 0.05)}
         control |= pick({}, {}, {"bitrate_mbps": 1})
-    if rng.random() < 0.3:  # so impatient that live peers are suspected
+    if rng.random() < 0.3:  # With so few tries, links also suspect peers that are alive.
         protocol["suspect_after_tries"] = pick(1, 2, 4)
 
-    span_ms = pick(300, 2000) if on_air else pick(10, 40, 150, 600)
-    events = _events(rng, links, span_ms)
+    span_ms = pick(300, 2000) if over_air else pick(10, 40, 150, 600)
+    events = _random_faults(rng, links, span_ms)
     if rng.random() < 0.15:
         drift = {"at_ms": 0, "drift": True, "duration_ms": span_ms, "correlation_ms": span_ms, "step_ms": span_ms / 3}
         events.append(pick(drift, {"at_ms": span_ms / 2, "move": "0", "by_m": [30, -20]}))
@@ -98,9 +103,10 @@ def troubled(rng: np.random.Generator) -> dict[str, Any]:
     return {"network": network, "protocol": protocol, "control": control, "events": events}
 
 
-def _events(rng: np.random.Generator, links: int, span_ms: float) -> list[dict[str, Any]]:
+def _random_faults(rng: np.random.Generator, links: int, span_ms: float) -> list[dict[str, Any]]:
+    """Draw up to five outages, crashes, recoveries, leaves and joins, in a possible order. One link always remains."""
     events: list[dict[str, Any]] = []
-    way_back: dict[str, str] = {}
+    return_action: dict[str, str] = {}  # For each link that is down, the action that brings it back.
     seen: set[str] = set()
     for at_ms in np.sort(rng.uniform(0, span_ms, rng.integers(1, 6))).round(rng.integers(0, 3)).tolist():
         link, roll = str(rng.integers(links)), rng.random()
@@ -109,14 +115,14 @@ def _events(rng: np.random.Generator, links: int, span_ms: float) -> list[dict[s
             duration_ms = round(float(rng.uniform(0.1, 2)) * span_ms, 1)
             events.append({"at_ms": at_ms, "outage": [order[:cut], order[cut:]], "duration_ms": duration_ms})
             continue
-        if way_back and roll < 0.6:
-            link = next(iter(way_back))
-        if link in way_back:
-            events.append({"at_ms": at_ms, way_back.pop(link): link})
+        if return_action and roll < 0.6:
+            link = next(iter(return_action))
+        if link in return_action:
+            events.append({"at_ms": at_ms, return_action.pop(link): link})
         elif link not in seen and roll > 0.85:
             events.append({"at_ms": at_ms, "join": link})
-        elif len(way_back) < links - 1:
-            action, way_back[link] = ("leave", "join") if rng.random() < 0.25 else ("crash", "recover")
+        elif len(return_action) < links - 1:
+            action, return_action[link] = ("leave", "join") if rng.random() < 0.25 else ("crash", "recover")
             events.append({"at_ms": at_ms, action: link})
         else:
             continue
