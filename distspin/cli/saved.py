@@ -1,4 +1,4 @@
-"""`distspin trace` and `report`."""
+"""The commands that look into a saved run: `distspin trace` and `distspin report`."""
 
 import json
 import sys
@@ -77,24 +77,25 @@ def trace(
         if export is not None:
             _export(folder, export, output, overwrite, filters)
         elif not (explains or summary) and (filters or every or as_json):
-            _list(folder, as_json, filters)
+            _list_events(folder, as_json, filters)
         else:
-            _explain(folder, critical_path, why, as_json, filters)
+            _print_analysis(folder, critical_path, why, as_json, filters)
 
 
-def _list(folder: Path, as_json: bool, filters: dict[str, Any]) -> None:
-    from distspin.trace.lines import line
+def _list_events(folder: Path, as_json: bool, filters: dict[str, Any]) -> None:
+    from distspin.trace.lines import event_line
 
-    found = False
+    any_matched = False
     for event in distspin.read_trace(folder, **filters):
-        sys.stdout.write((json.dumps(event, separators=(",", ":")) if as_json else line(event)) + "\n")
-        found = True
-    if not found:
+        sys.stdout.write((json.dumps(event, separators=(",", ":")) if as_json else event_line(event)) + "\n")
+        any_matched = True
+    if not any_matched:
         warn("No event matches. Run `distspin trace` with no filter to see which types and times there are.")
 
 
-def _explain(folder: Path, critical_path: bool, why: str | None, as_json: bool, filters: dict[str, Any]) -> None:
-    from distspin.trace.lines import finite
+def _print_analysis(folder: Path, critical_path: bool, why: str | None, as_json: bool, filters: dict[str, Any]) -> None:
+    """Print the critical path, the reasons for a link's spin, or else the summary."""
+    from distspin.trace.lines import strict_json_value
     from distspin.views import trace as view
 
     answer: Mapping[str, Any]
@@ -105,7 +106,7 @@ def _explain(folder: Path, critical_path: bool, why: str | None, as_json: bool, 
     else:
         answer, show = distspin.summarize_trace(folder, **filters), view.print_summary
     if as_json:
-        print_json(finite(answer))
+        print_json(strict_json_value(answer))
     else:
         show(answer)
 
@@ -131,4 +132,4 @@ def report(
     with progress_bar() as progress:
         progress("Report", 0, 1)
         page = distspin.report(folder, plots=plots, overwrite=overwrite)
-    print(f"Wrote {page}" + (f" and {folder / 'plots'}" if plots else ""))
+    print(f"Wrote {page} and {folder / 'plots'}" if plots else f"Wrote {page}")

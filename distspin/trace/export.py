@@ -1,4 +1,7 @@
-"""Events in the formats of other tools. Each export streams."""
+"""Exporting a trace's events as CSV, as a Perfetto trace, or as a Mermaid sequence diagram.
+
+No export holds the whole trace in memory.
+"""
 
 import json
 import re
@@ -7,9 +10,9 @@ from itertools import islice
 from textwrap import shorten
 from typing import Any, TextIO
 
-from distspin.errors import InputError, suggestion
+from distspin.errors import InputError, for_caller, option, suggestion
 from distspin.files import write_csv
-from distspin.trace.lines import brief, finite
+from distspin.trace.lines import brief, strict_json_value
 from distspin.trace.records import ARRIVED, BUNDLE, LOST, SENT, Event
 
 MERMAID_LINES = 300
@@ -20,12 +23,15 @@ _COLUMNS = (
     *("reason", "seq", "attempt", "part", "copies", "wait_ms", "payload", "bundle"),
 )
 _SLICE_NS = 100
-_OPEN_SENDS = 1 << 20
-_strict = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
+"""The length of an event's slice in Perfetto."""
+_REMEMBERED_SENDS = 1 << 20
+"""The Perfetto export remembers at least this many of the latest sends, to draw arrows from them."""
+_MERMAID_LABEL_LENGTH = 60
+_encode_strictly = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
 
 
 def export(name: str, events: Iterable[Event], links: Sequence[str], out: TextIO, warn: Callable[[str], None]) -> None:
-    """Write `events` in the format of that `name`."""
+    """Write `events` to `out` in the format `name`. `links` are the names of all links in the trace."""
     if name == "csv":
         to_csv(events, out)
     elif name == "perfetto":
@@ -33,42 +39,55 @@ def export(name: str, events: Iterable[Event], links: Sequence[str], out: TextIO
     elif name == "mermaid":
         to_mermaid(events, out, warn)
     else:
-        raise InputError(f"--export {name}: not a format. {suggestion(name, ('csv', 'perfetto', 'mermaid'))}")
+        argument = for_caller(command=f"--export {name}", python=f"format={name!r}")
+        raise InputError(f"{argument}: not a format. {suggestion(name, ('csv', 'perfetto', 'mermaid'))}")
 
 
 def to_csv(events: Iterable[Event], out: TextIO) -> None:
-    """A row an event; the payload is JSON."""
+    """Write one row for each event. Lists and dicts, such as the payload, are written as JSON."""
 
-    def cell(value: Any) -> Any:
+    def field(value: Any) -> Any:
         return json.dumps(value, ensure_ascii=False) if isinstance(value, dict | list) else value
 
-    write_csv(out, _COLUMNS, ([cell(event.get(name)) for name in _COLUMNS] for event in events))
+    write_csv(out, _COLUMNS, ([field(event.get(name)) for name in _COLUMNS] for event in events))
 
 
 def to_perfetto(events: Iterable[Event], links: Sequence[str], out: TextIO) -> None:
-    """The Trace Event Format in JSON: a thread for each link, a slice for each event, a flow for each delivery."""
+    """Write the events in the JSON Trace Event Format, which Perfetto opens.
+
+    In that format's terms, each link is a *thread*, each event is a *slice* of time on a thread, and each delivery is
+    a *flow*: an arrow from the slice of the send to the slice of the delivery.
+    """
     out.write('{"displayTimeUnit":"ms","traceEvents":[\n')
     for index, record in enumerate(_perfetto_records(events, links)):
         try:
-            text = _strict(record)
-        except ValueError:
-            text = _strict(finite(record))
-        out.write(",\n" * bool(index) + text)
+            text = _encode_strictly(record)
+        except ValueError:  # A plug-in's message holds an infinity or a NaN.
+            text = _encode_strictly(strict_json_value(record))
+        if index:
+            out.write(",\n")
+        out.write(text)
     out.write("\n]}\n")
 
 
 def _perfetto_records(events: Iterable[Event], links: Sequence[str]) -> Iterator[dict[str, Any]]:
-    """A flow binds to the slice around its time, and simulated handlers take none. So the events of a link
-    that share a moment are laid out one after another, a slice each, and no arrow runs backwards.
+    """Yield the records of the Trace Event Format.
+
+    Perfetto attaches each end of a flow to the slice that surrounds its time, but a simulated event takes no time. So
+    each event gets a short slice, and a link's events of one moment are laid out one after another. A delivery starts
+    after its send has ended, so that no arrow runs backwards.
+
+    The key `ph` gives the kind of record: M is metadata, X is a slice, and s and f start and finish a flow. `tid` is
+    the thread, and `ts` is the time in microseconds.
     """
     threads: dict[str | None, int] = {name: number for number, name in enumerate([*links, None], start=2)}
     yield {"ph": "M", "name": "process_name", "pid": 1, "tid": 1, "args": {"name": "distspin"}}
     for name, tid in threads.items():
-        label = "network, track" if name is None else f"link {name}, track"  # Perfetto appends the tid
+        label = "network, track" if name is None else f"link {name}, track"  # Perfetto adds the thread's number.
         yield {"ph": "M", "name": "thread_name", "pid": 1, "tid": tid, "args": {"name": label}}
         yield {"ph": "M", "name": "thread_sort_index", "pid": 1, "tid": tid, "args": {"sort_index": tid}}
     free_ns = dict.fromkeys(threads.values(), 0)
-    sends: dict[int | None, tuple[int, int]] = {}
+    sends: dict[int | None, tuple[int, int]] = {}  # The thread and the start of each send's slice, by event id.
     for event in events:
         tid = threads[event["link"]]
         origin = sends.get(event["cause"]) if event["event"] in ARRIVED else None
@@ -79,21 +98,26 @@ def _perfetto_records(events: Iterable[Event], links: Sequence[str]) -> Iterator
         yield {"ph": "X", "name": name, "cat": event["phase"], **place, "dur": _SLICE_NS / 1000, "args": event}
         if event["event"] in SENT:
             sends[event["id"]] = tid, start
-            if len(sends) > 2 * _OPEN_SENDS:
-                sends = dict(islice(sends.items(), _OPEN_SENDS, None))
+            if len(sends) > 2 * _REMEMBERED_SENDS:
+                sends = dict(islice(sends.items(), _REMEMBERED_SENDS, None))
         elif origin:
+            send_tid, send_start = origin
             flow = {"name": event["type"], "cat": event["phase"], "id": event["id"], "pid": 1}
-            yield {"ph": "s", **flow, "tid": origin[0], "ts": (origin[1] + _SLICE_NS // 2) / 1000}
+            yield {"ph": "s", **flow, "tid": send_tid, "ts": (send_start + _SLICE_NS // 2) / 1000}
             yield {"ph": "f", "bp": "e", **flow, "tid": tid, "ts": (start + _SLICE_NS // 2) / 1000}
 
 
 def to_mermaid(events: Iterable[Event], out: TextIO, warn: Callable[[str], None]) -> None:
-    """A sequence diagram: an arrow where a message arrives or is lost, and a note for a state, spin or fault."""
+    """Write a sequence diagram, with an arrow for each message that arrives or is lost, and a note for each state.
+
+    Spins and faults get notes too. The diagram stops after `MERMAID_LINES` events.
+    """
     drawn = (*ARRIVED, *LOST, "state", "spin", "fault")
     shown = (event for event in events if event["event"] in drawn and event["type"] != BUNDLE)
     chosen = list(islice(shown, MERMAID_LINES + 1))
     if len(chosen) > MERMAID_LINES:
-        warn(f"The diagram stops after {MERMAID_LINES} lines. Narrow it with --link, --pair, --phase or --to-ms.")
+        filters = f"{option('link')}, {option('pair')}, {option('phase')} or {option('to_ms')}"
+        warn(f"The diagram stops after {MERMAID_LINES} lines. Narrow it with {filters}.")
     if not chosen:
         warn("The diagram is empty: it draws deliveries, drops, states, spins and faults, and none matched.")
     actors: dict[str, str] = {}
@@ -101,14 +125,8 @@ def to_mermaid(events: Iterable[Event], out: TextIO, warn: Callable[[str], None]
     for event in chosen[:MERMAID_LINES]:
         names = [event["peer"], event["link"]] if "peer" in event else [event["link"]]
         ends = [actors.setdefault(name or "(network)", f"L{len(actors)}") for name in names]
-        label = _mermaid_text(
-            shorten(
-                f"{event['t_ms']:.9g} ms {event['type']} {brief(event['payload']):.1000}",
-                60,
-                placeholder=" ...",
-                break_on_hyphens=False,
-            )
-        )
+        description = f"{event['t_ms']:.9g} ms {event['type']} {brief(event['payload']):.1000}"
+        label = _mermaid_text(shorten(description, _MERMAID_LABEL_LENGTH, placeholder=" ...", break_on_hyphens=False))
         arrow = "--x" if event["event"] in LOST else "->>"
         lines.append(f"{arrow.join(ends)}: {label}" if "peer" in event else f"Note over {ends[0]}: {label}")
     heads = [f"participant {actor} as {_mermaid_text(name)}" for name, actor in actors.items()]
@@ -116,5 +134,5 @@ def to_mermaid(events: Iterable[Event], out: TextIO, warn: Callable[[str], None]
 
 
 def _mermaid_text(text: str) -> str:
-    """Whatever Mermaid or a browser might read as syntax becomes an entity code."""
+    """Replace each character that Mermaid or a browser might read as syntax with its entity code."""
     return re.sub(r"[^\w .,=()\[\]+-]", lambda match: f"#{ord(match[0])};", text)

@@ -1,11 +1,11 @@
-"""Choosing events, and adding them up."""
+"""Filtering a trace's events, and adding them up into a summary."""
 
 import math
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
-from distspin.errors import InputError, suggestion
+from distspin.errors import InputError, option, suggestion
 from distspin.protocol.wire.message import PHASES
 from distspin.trace.checks import EVENTS
 from distspin.trace.read import Trace
@@ -14,7 +14,7 @@ from distspin.trace.records import SENT, Event, PhaseSends, TraceSummary, TypeSe
 
 @dataclass(frozen=True)
 class Filter:
-    """An event must match every field that is set, and any one of a field's values."""
+    """Selects events. An event must match every field that is set, and it may match any one of a field's values."""
 
     links: Sequence[str] = ()
     pair: tuple[str, str] | None = None
@@ -25,7 +25,7 @@ class Filter:
     to_ms: float = math.inf
 
     def apply(self, trace: Trace) -> Iterator[Event]:
-        """The matching events. A name that cannot match is an error, not an empty answer."""
+        """Return the matching events. A link, phase or kind of event that the trace cannot hold raises an error."""
         for name in (*self.links, *(self.pair or ())):
             check_name("link", name, trace.agent_of)
         for name in self.phases:
@@ -33,11 +33,14 @@ class Filter:
         for name in self.events:
             check_name("event", name, EVENTS)
         if not self.from_ms <= self.to_ms:
-            raise InputError(f"--from-ms {self.from_ms:g} is not before --to-ms {self.to_ms:g}. Swap them.")
+            raise InputError(
+                f"{option('from_ms')} {self.from_ms:g} is not before {option('to_ms')} {self.to_ms:g}. Swap them."
+            )
         return self._matching(trace)
 
     def _matching(self, trace: Trace) -> Iterator[Event]:
-        links, pair = ({trace.agent_of[name] for name in names} for names in (self.links, self.pair or ()))
+        links = {trace.agent_of[name] for name in self.links}
+        pair = {trace.agent_of[name] for name in self.pair or ()}
         types = {name.lower() for name in self.types}
         for event in trace:
             if event["t_ms"] > self.to_ms:
@@ -47,7 +50,7 @@ class Filter:
                 event["t_ms"] >= self.from_ms
                 and (not links or not links.isdisjoint(ends))
                 and (not pair or pair == set(ends))
-                and (not types or not types.isdisjoint(_names(event["type"])))
+                and (not types or not types.isdisjoint(_filter_names(event["type"])))
                 and (not self.phases or event["phase"] in self.phases)
                 and (not self.events or event["event"] in self.events)
             ):
@@ -55,13 +58,13 @@ class Filter:
 
 
 def named_link(event: Event, key: str) -> str | None:
-    """The link that the payload names under `key`. A plug-in's message may hold anything there."""
+    """Return the link that the payload names under `key`, or None. A plug-in's message may hold anything there."""
     name = event["payload"].get(key)
     return name if isinstance(name, str) else None
 
 
-def _names(kind: str) -> tuple[str, str]:
-    """`Report` also picks `LeanReport`."""
+def _filter_names(kind: str) -> tuple[str, str]:
+    """Return the names by which a filter selects this message type. For example, `report` also selects `LeanReport`."""
     return kind.lower(), kind.removeprefix("Lean").lower()
 
 
@@ -72,38 +75,40 @@ def check_name(what: str, name: str, known: Collection[str]) -> None:
 
 
 def summarize(events: Iterable[Event]) -> TraceSummary:
-    """The totals of `events`. The bytes of a packet in a bundle count under its own type, and not the bundle's."""
+    """Add up `events`. The bytes of a packet in a bundle count under the packet's own type, and not the bundle's."""
     kinds: Counter[str] = Counter()
-    drops: Counter[str] = Counter()
+    losses: Counter[str] = Counter()
     faults: Counter[str] = Counter()
     by_phase: dict[str, PhaseSends] = {}
     by_type: dict[str, TypeSends] = {}
     copies = retransmissions = epochs = 0
     last_ms = 0.0
     last_send: int | None = None
-    of_last_send: tuple[PhaseSends | TypeSends, ...] = ()
+    totals_of_last_send: tuple[PhaseSends | TypeSends, ...] = ()
     for event in events:
         kind, last_ms = event["event"], event["t_ms"]
         kinds[kind] += 1
         if kind in SENT:
             phase = by_phase.setdefault(event["phase"], {"messages": 0, "bytes": 0, "first_ms": last_ms, "last_ms": 0})
             phase["last_ms"] = last_ms
-            both = phase, by_type.setdefault(event["type"], {"phase": event["phase"], "messages": 0, "bytes": 0})
-            for sums in both:
+            totals = phase, by_type.setdefault(event["type"], {"phase": event["phase"], "messages": 0, "bytes": 0})
+            for sums in totals:
                 sums["bytes"] += event["bytes"]
                 if kind == "send":
                     sums["messages"] += 1
                 else:
                     sums["bundled"] = sums.get("bundled", 0) + 1
             if kind == "send":
-                last_send, of_last_send = event["id"], both
+                last_send, totals_of_last_send = event["id"], totals
                 copies += event.get("copies", 1)
-                retransmissions += "attempt" in event
+                if "attempt" in event:
+                    retransmissions += 1
             elif event["bundle"] == last_send:
-                for own in of_last_send:
-                    own["bytes"] -= event["bytes"]
+                # The bundle's `send` came just before, and has already counted this packet's bytes.
+                for sums in totals_of_last_send:
+                    sums["bytes"] -= event["bytes"]
         elif kind == "drop":
-            drops[event.get("reason", "loss")] += 1
+            losses[event.get("reason", "loss")] += 1
         elif kind == "fault":
             faults[event["type"]] += 1
         elif kind == "state":
@@ -121,6 +126,6 @@ def summarize(events: Iterable[Event]) -> TraceSummary:
         "duplicated": kinds["duplicate"],
         "delivered": kinds["deliver"],
         "lost": kinds["drop"],
-        "drops": dict(drops),
+        "drops": dict(losses),
         "faults": dict(faults),
     }

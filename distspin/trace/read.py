@@ -1,4 +1,4 @@
-"""Reading a trace, one event at a time."""
+"""Reading a trace file one event at a time, so that its size does not matter. `docs/formats.md` describes it."""
 
 import codecs
 import gzip
@@ -7,16 +7,17 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeGuard, cast
 
-from distspin.errors import InputError
+from distspin.errors import InputError, for_caller, option
 from distspin.trace.checks import Checker, is_count, parse_line
 from distspin.trace.records import Event
 from distspin.trace.write import FORMAT, KIND
 
 FILE_NAMES = ("trace.jsonl", "trace.jsonl.gz")
 
-_LONGEST_LINE = 1 << 26
-_SPARE_LINES = 1000
-"""Blank lines are skipped, but a small gzip file can hold a billion of them."""
+_GZIP_MAGIC = b"\x1f\x8b"
+_MAX_LINE_BYTES = 1 << 26
+_LINES_PER_EVENT, _SPARE_LINES = 3, 1000
+"""Blank lines are skipped only within this allowance, because a small gzip file can hold a billion of them."""
 
 
 def _is_names(value: Any) -> TypeGuard[list[str]]:
@@ -24,20 +25,21 @@ def _is_names(value: Any) -> TypeGuard[list[str]]:
 
 
 class Trace:
-    """A trace file, or the one in a run's folder. Each iteration streams its events from the start.
+    """Reads the trace at `path`, which is a trace file or a run's folder. Each iteration starts at the first event.
 
-    A file that was cut off yields what it holds, and `warn` is called once.
+    A file that was cut off yields the events that it holds, and `warn` is called once.
     """
 
     def __init__(self, path: Path, warn: Callable[[str], None]) -> None:
         if path.is_dir():
-            found = next((path / name for name in FILE_NAMES if (path / name).exists()), None)
-            if found is None:
-                raise InputError(f"{path}: there is no trace here. Save one with: distspin run SCENARIO --out DIR")
-            path = found
+            file = next((path / name for name in FILE_NAMES if (path / name).exists()), None)
+            if file is None:
+                how = for_caller(command="distspin run SCENARIO --out DIR", python="distspin.run(scenario, out=folder)")
+                raise InputError(f"{path}: there is no trace here. Save one with: {how}")
+            path = file
         self.path, self._warn = path, warn
         self.footer: dict[str, Any] | None = None
-        """Known once an iteration has reached the end."""
+        """The file's last line. It is None until an iteration has reached it."""
         self.cut_off = False
         header = parse_line(next(self._lines(), b"").removeprefix(codecs.BOM_UTF8)) or {}
         links = header.get("links")
@@ -48,7 +50,7 @@ class Trace:
                 f"{path}: has format {header.get('format')!r:.20}, which this release does not read. Upgrade distspin."
             )
         self.links: list[str] = links
-        """The agents' names: a cell of several links goes by its first."""
+        """The agents' names. Links that share a radio form a cell, whose one agent has the name of its first link."""
         cells = header.get("cells", {})
         if type(cells) is not dict or not all(_is_names(members) for members in cells.values()):
             raise InputError(f"{path}, line 1: the list of cells is damaged. Repeat the run from its scenario.toml.")
@@ -60,14 +62,14 @@ class Trace:
         lines = enumerate(self._lines(), start=1)
         next(lines, None)
         for number, line in lines:
-            if line.isspace() and number < 3 * checker.count + _SPARE_LINES:
+            if line.isspace() and number < _LINES_PER_EVENT * checker.count + _SPARE_LINES:
                 continue
             event = parse_line(line)
-            if event is None and not line.endswith(b"\n") and len(line) < _LONGEST_LINE:
-                break
+            if event is None and not line.endswith(b"\n") and len(line) < _MAX_LINE_BYTES:
+                break  # The file was cut off in the middle of this line.
             if event is not None and "end" in event and event.get("events") == checker.count:
-                last = event.get("converged_event")
-                if not (last is None or (is_count(last) and last < checker.count)):
+                convergence = event.get("converged_event")
+                if not (convergence is None or (is_count(convergence) and convergence < checker.count)):
                     raise self._damaged(number)
                 self.footer = event
                 return
@@ -87,10 +89,10 @@ class Trace:
     def _lines(self) -> Iterator[bytes]:
         try:
             with self.path.open("rb") as raw:
-                stream = gzip.GzipFile(fileobj=raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw
-                while line := stream.readline(_LONGEST_LINE):
+                stream = gzip.GzipFile(fileobj=raw) if raw.peek(2)[:2] == _GZIP_MAGIC else raw
+                while line := stream.readline(_MAX_LINE_BYTES):
                     yield line
-        except EOFError:
+        except EOFError:  # The gzip data was cut off.
             return
         except (gzip.BadGzipFile, zlib.error) as error:
             raise InputError(
@@ -98,5 +100,5 @@ class Trace:
             ) from error
         except OSError as error:
             raise InputError(
-                f"{self.path}: cannot read it ({error.strerror}). Name a folder that --out wrote."
+                f"{self.path}: cannot read it ({error.strerror}). Name a folder that {option('out')} wrote."
             ) from error

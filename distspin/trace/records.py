@@ -1,10 +1,14 @@
-"""A trace's events and what is made of them, as the dicts that callers get. `docs/formats.md` explains the fields."""
+"""The types of a trace's events, summary and critical path. Callers get them as plain dicts.
+
+`docs/formats.md` explains the fields.
+"""
 
 from typing import Any, NotRequired, TypedDict
 
 SENT, ARRIVED, LOST = ("send", "pack"), ("deliver", "unpack"), ("drop", "miss")
-"""What happens to a transmission, and the same for one packet inside a bundle."""
+"""The names of events. In each pair, the first is for a whole transmission, and the second for a packet in a bundle."""
 BUNDLE = "Bundle"
+"""The message type of a bundle, which is one transmission over the air that carries several packets."""
 
 
 class Event(TypedDict):
@@ -51,7 +55,7 @@ class TypeSends(TypedDict):
 
 
 class TraceSummary(TypedDict):
-    """Totals, under the names that a result's `signalling` uses."""
+    """The totals of some events, under the names that a result's `signalling` uses."""
 
     events: dict[str, int]
     last_ms: float
@@ -66,16 +70,17 @@ class TraceSummary(TypedDict):
     delivered: int
     lost: int
     drops: dict[str, int]
+    """The number of lost copies, by the reason for the loss."""
     faults: dict[str, int]
 
 
 class TimeSplit(TypedDict):
-    """Where some time went."""
+    """A span of time, split into transit and waiting."""
 
     transit_ms: float
-    """Messages on their way."""
+    """The time that messages spent on their way."""
     waiting_ms: float
-    """Timers, back-off, queues, processing, and the time before the fault that started the chain."""
+    """All other time: timers, back-off, queues, processing, and the time before the fault that started the chain."""
 
 
 class Step(Event, TimeSplit):
@@ -86,8 +91,8 @@ class CriticalPath(TimeSplit):
     """The chain of causes that ends in the last link's decision."""
 
     length_ms: float
-    """The convergence time, as the chain starts at time zero."""
+    """The time of the chain's last event. If the run converged, this is the convergence time."""
     by_phase: dict[str, TimeSplit]
     converged: bool
-    """If not, the chain ends in the trace's last decision or event."""
+    """Whether the run converged. If not, the chain ends in the trace's last decision, or else in its last event."""
     steps: list[Step]

@@ -1,6 +1,6 @@
-"""Streaming a trace to disk. `docs/formats.md` describes the format.
+"""Writing a trace to disk while the simulation runs. `docs/formats.md` describes the format.
 
-Lines are put together from cached pieces rather than by `json.dumps`, which would triple a run's time.
+Each line is put together from pieces of JSON text, because `json.dumps` for every event would triple a run's time.
 """
 
 import gzip
@@ -21,17 +21,26 @@ FORMAT = 1
 KIND = "distspin-trace"
 
 Ticket = tuple[int, str]
-"""The id of a `send`, and the text that describes its packet."""
+"""The id of a `send` event, and the JSON text that describes its packet.
+
+It travels with each copy of the packet, so that the event of the copy's delivery or loss can reuse both.
+"""
 
 Members = Mapping[str, Sequence[str]]
-"""For each cell of several links, by its name: all of them."""
+"""The names of the links in each cell (links that share radios), by the cell's name. Single links are left out."""
 
 _LINK_KEYS = frozenset({"link", "peer", "parent", "children", "core", "controller"})
+"""The keys under which a number is a link, which the trace shows by its name."""
+_EVENTS_PER_WRITE = 256
+_MAX_CACHED_MESSAGES = 8192
 _compact = json.JSONEncoder(separators=(",", ":"), default=lambda numpy_value: numpy_value.tolist()).encode
 
 
 class TraceWriter:
-    """Each method writes one event and returns its id. Times are in nanoseconds."""
+    """Writes a trace's events and numbers them. A method that writes an event returns its id, or a `Ticket` with it.
+
+    The argument `now` is the simulated time in nanoseconds, and `cause` is the id of the event that led to this one.
+    """
 
     def __init__(self, stream: BinaryIO, names: Sequence[str], cells: Members | None = None) -> None:
         self._stream, self._names = stream, names
@@ -39,43 +48,45 @@ class TraceWriter:
         header = {"format": FORMAT, "kind": KIND, "links": list(names)} | ({"cells": cells} if cells else {})
         self._lines = [_compact(header) + "\n"]
         self._described: dict[int, tuple[Message, int, str]] = {}
+        """Recent messages, each with its epoch and its text. The same message often goes to many links."""
         self._count = 0
         self._now, self._stamp = -1, ""
         self.converged_event: int | None = None
 
     def send(self, now: int, packet: Packet, cause: int | None, copies: int) -> Ticket:
-        """A transmission."""
+        """Write the `send` event of a transmission to `copies` addressees."""
         text = self._describe(packet)
         extra = f',"copies":{copies}' if packet.dst == BROADCAST else ""
         quoted = self._quoted
-        return self._event(
-            now, f'"send","link":{quoted[packet.src]},"peer":{quoted[packet.dst]},{text}{extra}', cause
-        ), text
+        fields = f'"send","link":{quoted[packet.src]},"peer":{quoted[packet.dst]},{text}{extra}'
+        return self._event(now, fields, cause), text
 
     def copy(self, now: int, event: str, receiver: int, packet: Packet, ticket: Ticket, extra: str = "") -> int:
-        """What became of one copy of a transmission; `extra` is more fields, as JSON after a comma."""
+        """Write what became of one copy of a transmission. `extra` is JSON text of more fields, after a comma."""
+        send_id, text = ticket
         quoted = self._quoted
         return self._event(
-            now, f'"{event}","link":{quoted[receiver]},"peer":{quoted[packet.src]},{ticket[1]}{extra}', ticket[0]
+            now, f'"{event}","link":{quoted[receiver]},"peer":{quoted[packet.src]},{text}{extra}', send_id
         )
 
-    def pack(self, now: int, bundle: Bundle, place: int, ticket: Ticket, cause: int | None) -> int:
-        """One packet of a bundle. These events follow its `send` at once, in their order."""
-        packet, quoted = bundle.packets[place], self._quoted
+    def pack(self, now: int, bundle: Bundle, index: int, ticket: Ticket, cause: int | None) -> int:
+        """Write the `pack` event of one packet in a bundle. These events must follow the `send` at once, in order."""
+        packet, quoted = bundle.packets[index], self._quoted
         ends = f'"link":{quoted[packet.src]},"peer":{quoted[packet.dst]}'
-        return self._event(now, f'"pack",{ends},{self._packed(bundle, place, ticket)}', cause)
+        return self._event(now, f'"pack",{ends},{self._describe_bundled(bundle, index, ticket)}', cause)
 
     def packed_copy(
-        self, now: int, event: str, receiver: int, bundle: Bundle, place: int, ticket: Ticket, extra: str
+        self, now: int, event: str, receiver: int, bundle: Bundle, index: int, ticket: Ticket, extra: str
     ) -> int:
-        """As `copy`, for one packet of a bundle. Its cause is that packet's `pack`."""
-        ends = f'"link":{self._quoted[receiver]},"peer":{self._quoted[bundle.packets[place].src]}'
-        text = f'"{event}",{ends},{self._packed(bundle, place, ticket)}{extra}'
-        return self._event(now, text, ticket[0] + 1 + place)
+        """Write what became of one packet in a copy of a bundle. The cause is that packet's `pack` event."""
+        ends = f'"link":{self._quoted[receiver]},"peer":{self._quoted[bundle.packets[index].src]}'
+        text = f'"{event}",{ends},{self._describe_bundled(bundle, index, ticket)}{extra}'
+        pack_id = ticket[0] + 1 + index  # The `pack` events directly follow the bundle's `send`.
+        return self._event(now, text, pack_id)
 
     def note(self, now: int, event: str, link: int | None, fields: Mapping[str, Any], cause: int | None) -> int:
-        """An event that is not a message. In `fields`, links go by number."""
-        named = _compact({"link": None if link is None else self._names[link], **self._named(fields, False)})
+        """Write an event with the given `fields`, such as a change of state. Links in them are given by number."""
+        named = _compact({"link": None if link is None else self._names[link], **self._with_link_names(fields)})
         return self._event(now, f'"{event}",{named[1:-1]}', cause)
 
     def close(self) -> None:
@@ -86,65 +97,77 @@ class TraceWriter:
         self._flush()
 
     def _event(self, now: int, text: str, cause: int | None) -> int:
+        """Write one line, and return its id. `text` holds the value of `event` and all fields before `cause`."""
         if now != self._now:
             self._now, self._stamp = now, f',"t_ms":{now / 1e6!r},"event":'
         number = self._count
         self._count = number + 1
         self._lines.append(f'{{"id":{number}{self._stamp}{text},"cause":{"null" if cause is None else cause}}}\n')
-        if not number & 255:
+        if number % _EVENTS_PER_WRITE == 0:
             self._flush()
         return number
 
     def _flush(self) -> None:
         self._stream.write("".join(self._lines).encode())
         self._lines.clear()
-        if len(self._described) > 8192:
+        if len(self._described) > _MAX_CACHED_MESSAGES:
             self._described.clear()
 
-    def _packed(self, bundle: Bundle, place: int, ticket: Ticket) -> str:
-        packet = bundle.packets[place]
-        text = self._describe(packet).replace(f'"bytes":{packet.size}', f'"bytes":{bundle.sizes[place]}', 1)
+    def _describe_bundled(self, bundle: Bundle, index: int, ticket: Ticket) -> str:
+        """Return the JSON fields of a packet in a bundle, where it takes fewer bytes than it would alone."""
+        packet = bundle.packets[index]
+        text = self._describe(packet).replace(f'"bytes":{packet.size}', f'"bytes":{bundle.sizes[index]}', 1)
         return f'{text},"bundle":{ticket[0]}'
 
     def _describe(self, packet: Packet) -> str:
+        """Return the JSON fields that describe a packet."""
         message = packet.message
         if packet.seq != UNRELIABLE:
             part = packet.part
-            text = f'{self._text(packet, part is None or part[0] == part[1] - 1)},"seq":{packet.seq}'
-            text += f',"attempt":{packet.attempt}' if packet.attempt else ""
-            return text + (f',"part":[{part[0] + 1},{part[1]}]' if part else "")
+            is_last_part = part is None or part[0] == part[1] - 1  # Only the last part of a message shows the payload.
+            text = f'{self._common_fields(packet, is_last_part)},"seq":{packet.seq}'
+            if packet.attempt:
+                text += f',"attempt":{packet.attempt}'
+            if part:
+                text += f',"part":[{part[0] + 1},{part[1]}]'
+            return text
         if isinstance(message, Bundle):
-            return self._text(packet, True) + (f',"attempt":{packet.attempt}' if packet.attempt else "")
-        known = self._described.get(id(message))  # the entry holds the message, so its id is not used again
-        if known is None or known[1] != packet.epoch:
-            known = self._described[id(message)] = message, packet.epoch, self._text(packet, True)
-        return known[2]
+            text = self._common_fields(packet, with_payload=True)
+            return f'{text},"attempt":{packet.attempt}' if packet.attempt else text
+        # The key is the message's identity, for speed: hashing a long message on every send would cost too much, and
+        # a plug-in's may not be hashable. The entry keeps the message alive, so no other object can get its id.
+        _, epoch, text = self._described.get(id(message), (None, None, ""))
+        if epoch != packet.epoch:
+            text = self._common_fields(packet, with_payload=True)
+            self._described[id(message)] = message, packet.epoch, text
+        return text
 
-    def _text(self, packet: Packet, with_payload: bool) -> str:
+    def _common_fields(self, packet: Packet, with_payload: bool) -> str:
         message: Any = packet.message
         if not with_payload:
             payload = "{}"
-        elif type(message) in (Hello, Stake):  # half of all messages
+        elif type(message) in (Hello, Stake):  # These are half of all messages, so they get a faster path.
             payload = f'{{"half":{message.half!r}}}'
         else:
             payload = _compact(message.payload(self._names))
         kind = f'"phase":"{message.phase}","type":"{type(message).__name__}"'
         return f'{kind},"epoch":{packet.epoch},"bytes":{packet.size},"payload":{payload}'
 
-    def _named(self, value: Any, is_link: bool) -> Any:
+    def _with_link_names(self, value: Any, is_link: bool = False) -> Any:
+        """Return `value` with the name of each link in place of its number."""
         if isinstance(value, Mapping):
-            return {key: self._named(item, key in _LINK_KEYS) for key, item in value.items()}
+            return {key: self._with_link_names(item, key in _LINK_KEYS) for key, item in value.items()}
         if isinstance(value, list | tuple):
-            return [self._named(item, is_link) for item in value]
+            return [self._with_link_names(item, is_link) for item in value]
         return self._names[value] if is_link and isinstance(value, int) else value
 
 
 @contextmanager
 def write_trace(path: Path, names: Sequence[str], cells: Members | None = None) -> Iterator[TraceWriter]:
-    """A writer to `path`, zipped if that ends in `.gz`."""
+    """Open a `TraceWriter` on `path`, and write the footer at the end. A path that ends in `.gz` is compressed."""
     with path.open("wb") as raw:
-        # No name and no time in the gzip header, so that one seed gives the same bytes.
-        stream = gzip.GzipFile("", "wb", 1, raw, mtime=0) if path.suffix == ".gz" else raw
+        # The gzip header gets no name and no time, so that the same seed always gives the same bytes.
+        stream = gzip.GzipFile("", "wb", compresslevel=1, fileobj=raw, mtime=0) if path.suffix == ".gz" else raw
         with stream:
             writer = TraceWriter(cast(BinaryIO, stream), names, cells)
             yield writer

@@ -1,3 +1,5 @@
+"""A damaged trace gives a clear error, and no value in a trace crashes a view."""
+
 import gzip
 import json
 import math
@@ -89,9 +91,9 @@ def test_no_view_crashes_on_any_odd_value(cli, records):
         record = rng.choice(list(by_kind.values()))
         holder = record["payload"] if record.get("payload") and rng.random() < 0.6 else record
         key = rng.choice(list(holder))
-        sound, holder[key] = holder[key], rng.choice(ODD)
+        original, holder[key] = holder[key], rng.choice(ODD)
         write(records)
-        holder[key] = sound
+        holder[key] = original
         status = cli("trace", "run", "--json").status
         statuses.add(status)
         if status == 0:

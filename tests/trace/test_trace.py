@@ -1,3 +1,5 @@
+"""Traces agree with their results, and can be filtered, explained and exported."""
+
 import csv
 import gzip
 import io
@@ -22,7 +24,8 @@ def events_of(text):
 
 
 @pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name in ("city", "dense"))) for name in bundled_scenarios()]
+    "name",
+    [pytest.param(name, marks=pytest.mark.slow) if name in ("city", "dense") else name for name in bundled_scenarios()],
 )
 def test_each_bundled_scenario_converges_and_its_trace_agrees_with_its_result(saved, name):
     result, totals, path = (
@@ -158,7 +161,6 @@ def test_why_gives_the_parent_mu_and_margins_that_brute_force_confirms(tmp_path)
 @pytest.mark.parametrize("protocol", ["mst-dp", "refined", "central"])
 def test_names_stay_text_in_every_view_and_export(cli, tmp_path, protocol):
     cli("run", hostile_scenario(tmp_path), "--out", "run", "--set", f"protocol.name={protocol}")
-    assert "[red]" in cli("trace", "run", "--critical-path").out or protocol == "central"
     for name in HOSTILE:
         assert f"Link {name} has spin" in cli("trace", "run", "--why", name).out
         assert name in cli("trace", "run", "--link", name).out
@@ -168,6 +170,38 @@ def test_names_stay_text_in_every_view_and_export(cli, tmp_path, protocol):
     names = re.findall(r"participant L\d as (.*)", diagram)
     assert sorted(re.sub(r"#(\d+);", lambda code: chr(int(code[1])), name) for name in names) == sorted(HOSTILE)
     assert not re.search(r'[<;"$#]', re.sub(r"#\d+;", "", diagram))
+
+
+@pytest.mark.parametrize("protocol", ["mst-dp", "refined", "central"])
+def test_names_stay_text_in_the_critical_path(cli, tmp_path, protocol):
+    """The path of `central` has only two links, so the names are moved round until each has been on a path."""
+    scenario, links_file = hostile_scenario(tmp_path), tmp_path / "links.csv"
+    header, *rows = csv.reader(links_file.read_text().splitlines())
+    shown = set()
+    for shift in range(len(HOSTILE)):
+        names = HOSTILE[shift:] + HOSTILE[:shift]
+        with links_file.open("w", newline="") as file:
+            csv.writer(file).writerows([header, *([name, *row[1:]] for name, row in zip(names, rows, strict=True))])
+        folder = tmp_path / f"run-{shift}"
+        distspin.run(scenario, {"protocol.name": protocol}, out=folder)
+        printed = cli("trace", folder, "--critical-path").out
+        for step in distspin.critical_path(folder)["steps"]:
+            if step["event"] == "deliver":
+                assert f"{step['peer']} → {step['link']}" in printed
+                shown |= {step["peer"], step["link"]}
+    assert shown == set(HOSTILE)
+
+
+def test_errors_name_flags_in_the_command_and_arguments_in_python(cli, saved):
+    assert "--from-ms 5 is not before --to-ms 3" in cli("trace", saved("tiny"), "--from-ms", 5, "--to-ms", 3).err
+    assert "--export svg: not a format" in cli("trace", saved("tiny"), "--export", "svg").err
+    assert "--out DIR" in cli("trace", ".").err
+    with pytest.raises(distspin.InputError, match="`from_ms` 5 is not before `to_ms` 3"):
+        distspin.read_trace(saved("tiny"), from_ms=5, to_ms=3)
+    with pytest.raises(distspin.InputError, match="format='svg': not a format"):
+        distspin.export_trace(saved("tiny"), "svg", "trace.svg")
+    with pytest.raises(distspin.InputError, match="out=folder"):
+        distspin.read_trace(".")
 
 
 def test_perfetto_flows_bind_to_slices_on_the_links_tracks(cli, saved):
