@@ -17,6 +17,7 @@ FREE_SPACE = Propagation(-95, 2, 0, 70, 0, 1)
 
 
 def load(folder):
+    """Build the network of a folder that has sites.csv, radios.csv and links.csv."""
     sites, radios, links = (
         list(csv.DictReader((folder / f"{name}.csv").read_text().splitlines())) for name in ("sites", "radios", "links")
     )
@@ -28,20 +29,36 @@ def load(folder):
         np.array([float(row[name] or "nan") for row in radios])
         for name in ("gain_dbi", "beamwidth_deg", "azimuth_deg", "power_dbm")
     )
-    for one, other in [*ends, *ends[:, ::-1]]:
-        if math.isnan(azimuth[one]):
-            azimuth[one] = math.degrees(math.atan2(*(position[site[other]] - position[site[one]])[:2]))
+    for radio, peer in [*ends, *ends[:, ::-1]]:
+        if math.isnan(azimuth[radio]):
+            azimuth[radio] = math.degrees(math.atan2(*(position[site[peer]] - position[site[radio]])[:2]))
     names, channel = np.unique([row["channel"] for row in radios], return_inverse=True)
     described = Sites(
-        *(site_ids, position, None, radio_ids, site, tuple(row["antenna"] for row in radios)),
-        *(gain, width, azimuth, power, channel, np.full(len(site), 47.0), np.full(len(site), -1)),
-        *(tuple(names.tolist()), tuple(row["link"] for row in links), ends),
+        site_ids=site_ids,
+        position_m=position,
+        lon_lat=None,
+        radio_ids=radio_ids,
+        site=site,
+        antenna=tuple(row["antenna"] for row in radios),
+        gain_dbi=gain,
+        beamwidth_deg=width,
+        azimuth_deg=azimuth,
+        power_dbm=power,
+        channel=channel,
+        reference_loss_db=np.full(len(site), 47.0),
+        slot=np.full(len(site), -1),
+        channel_ids=tuple(names.tolist()),
+        link_ids=tuple(row["link"] for row in links),
+        ends=ends,
     )
     return sites_network(described, FREE_SPACE, 1)
 
 
 def random_ends(rng, cell_count):
-    """Stars, chains, rings and other bipartite graphs, with links shuffled and turned."""
+    """Draw the two radios of each link. The cells are stars, chains, rings and other bipartite graphs.
+
+    The links are shuffled, and some have their ends swapped.
+    """
     ends, used = [], 0
     for cell in range(cell_count):
         left, right = (2, rng.integers(2, 4)) if cell == 0 else rng.integers(1, 4, 2)
@@ -53,20 +70,23 @@ def random_ends(rng, cell_count):
 
 
 def cell_network(seed, cell_count=4):
-    """A network whose first-drawn cell is no star, and its gains by link end, which are not reciprocal."""
+    """Draw a network in which at least one cell is not a star.
+
+    Return it with its matrix of gains between link ends, which is not symmetric.
+    """
     rng = np.random.default_rng(seed)
     ends = random_ends(rng, cell_count)
     radios = ends.max() + 1
     between = 10 ** rng.normal(0, 1.2, (radios, radios)) * (rng.random((radios, radios)) < 0.8)
-    for one, other in [*ends, *ends[:, ::-1]]:
-        between[one, other] = 10 ** rng.uniform(1, 3.5)
+    for radio, peer in [*ends, *ends[:, ::-1]]:
+        between[radio, peer] = 10 ** rng.uniform(1, 3.5)
     gains = between[np.ix_(ends.ravel(), ends.ravel())]
     lone = network_of(gains)
     return replace(lone, cells=Cells.of_radios(ends, lone.ids)), gains
 
 
 def random_sites(seed, cell_count=6, site_count=7):
-    """Every antenna, two channels and heights, on sites that several radios share."""
+    """Draw sites that several radios share, with every kind of antenna, two channels, and different heights."""
     rng = np.random.default_rng(seed)
     ends = random_ends(rng, cell_count)
     radios, cells = ends.max() + 1, Cells.of_radios(ends, ())

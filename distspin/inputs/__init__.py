@@ -1,1 +1,1 @@
-"""What users give us: scenarios, tables, and the networks in them."""
+"""Read what users give to distspin: scenarios, tables, maps and Python objects, and the networks in them."""

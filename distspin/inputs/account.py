@@ -1,4 +1,4 @@
-"""What reading a network found, left out and assumed."""
+"""The account of reading a network: what was found, left out and assumed. Also helpers that word its notes."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -11,19 +11,20 @@ Value = TypeVar("Value")
 
 @dataclass
 class Account:
-    """`notes` are for every run to show; `distspin check` shows the rest too."""
+    """The readers record here what they did. Every run shows the `notes`, and `distspin check` shows the rest too."""
 
     notes: list[str] = field(default_factory=list)
     files: list[dict[str, Any]] = field(default_factory=list)
+    """For each table that was read: its file, its form, and the columns that were used and ignored."""
     counts: dict[str, int] = field(default_factory=dict)
     left_out: dict[str, list[str]] = field(default_factory=dict)
     assumed: dict[str, Any] = field(default_factory=dict)
-    """By the key of `[network]` that would replace it."""
+    """The defaults that were used, each under the key of `[network]` that would replace it."""
     mapped: set[str] = field(default_factory=set)
-    """The entries of `network.columns` that some table took up."""
+    """The entries of `network.columns` that were applied to some table."""
 
     def note(self, text: str) -> None:
-        """Say something once."""
+        """Add a note for the user, unless it is there already."""
         if text not in self.notes:
             self.notes.append(text)
 
@@ -33,7 +34,7 @@ class Account:
             self.left_out.setdefault(what, []).extend(listed)
 
     def setting(self, keys: Section, key: str, default: Value) -> Value:
-        """The key's value, else `default`. One that the user did not give is recorded as assumed."""
+        """Return the key's value, or else `default`. Record it as assumed if the user did not give it."""
         given = getattr(keys, key, None)
         value: Value = default if given is None else given
         if given is None or key not in keys.model_fields_set:
@@ -42,25 +43,26 @@ class Account:
 
 
 def counted(count: int, noun: str) -> str:
-    """`1 link`, `2 links`."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    """Write a count with its noun, as in `1 link` or `2 links`."""
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def shown(text: str, most: int = 200) -> str:
-    """A user's text, fit for one line of a message: its middle cut if it is long, and control characters escaped."""
+    """Make a user's text fit for a message: cut out its middle if it is long, and escape control characters."""
     if len(text) > most:
         text = f"{text[: most // 2]}…{text[-most // 2 :]}"
     return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
 
 
 def some(names: Iterable[str], most: int = 3) -> str:
-    """The first few names, quoted."""
+    """List the first few names in quotes, with an ellipsis if there are more."""
     listed = list(names)
-    return ", ".join(repr(name[:60]) for name in listed[:most]) + ", …" * (len(listed) > most)
+    text = ", ".join(repr(name[:60]) for name in listed[:most])
+    return f"{text}, …" if len(listed) > most else text
 
 
 def describe(default: Any) -> str:
-    """An assumed value in words. One that depends on the antenna is a dict."""
+    """Put an assumed value into words. A value that depends on the antenna is a dict by the kind of antenna."""
     if isinstance(default, dict):
         return ", ".join(f"{describe(value)} for {kind}" for kind, value in default.items())
     return f"{default:g}" if isinstance(default, float) else str(default)

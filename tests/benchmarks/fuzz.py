@@ -30,11 +30,14 @@ VALUE = re.compile(rb'"[^"\n]{0,60}"|-?[\w.]{1,60}')
 
 
 class TooSlow(BaseException):
-    """Not an Exception, so that no parser can take it for damage."""
+    """A parser took too long. This is not an Exception, so that no parser can catch it as damage in the file."""
 
 
 def damaged(content, rng):
-    """One to three changes. Long repeats bring out what takes quadratic time; archives mostly change within."""
+    """Make one to three random changes to `content`. In an archive, most changes are made inside a member.
+
+    Long repeats bring out code that takes quadratic time.
+    """
     if content.startswith(b"PK") and rng.random() < 0.8:
         members = members_of(content)
         name = rng.choice([*members, *(name for name in members if "sheets/" in name for _ in range(8))])
@@ -42,18 +45,18 @@ def damaged(content, rng):
     for _ in range(rng.choice([1, 1, 2, 3])):
         at, token, move = rng.randrange(len(content) + 1), rng.choice(TOKENS), rng.random()
         end, times = at + rng.choice([0, 1, 1, 4, 30]), rng.choice([3, 100, 5000, 40_000])
-        if move < 0.45 and (value := VALUE.search(content, at)):
+        if move < 0.45 and (value := VALUE.search(content, at)):  # replace a value
             at, end = value.span()
             token = rng.choice([token, token, rng.choice(VALUE.findall(content[:5000]) or [b""])])
-        elif move < 0.6:
+        elif move < 0.6:  # delete or scramble a few bytes
             token = rng.choice([b"", rng.randbytes(end - at)])
-        elif move < 0.65:
+        elif move < 0.65:  # cut the file short
             token, end = b"", len(content)
-        elif move < 0.8:
+        elif move < 0.8:  # repeat a token
             token = (token + rng.choice([b"", rng.choice(TOKENS)])) * times
-        elif move < 0.9:
+        elif move < 0.9:  # repeat a part of the file
             token = content[at:end] * times
-        elif move < 0.93:  # rows that all differ: a few, or more links than a dense network may have
+        elif move < 0.93:  # add rows that all differ: a few, or more links than a dense network may have
             at = end = content.rfind(b"\n", 0, at) + 1
             row = content[at:].partition(b"\n")[0][:200]
             token = b"".join(b"%d%s\n" % (n, re.sub(rb"\b0\b", b"%d" % n, row)) for n in range(rng.choice([30, 9000])))
@@ -82,7 +85,7 @@ def cpu_limit(seconds):
 
 
 def fault(parse, path, content, seconds=SECONDS):
-    """What went wrong and where, or None. A warning other than our own is a fault."""
+    """Parse `content`, and return the kind of fault and its message, or None. A library's warning is a fault too."""
     path.write_bytes(content)
     size = len(content)
     with contextlib.suppress(Exception):
@@ -94,16 +97,19 @@ def fault(parse, path, content, seconds=SECONDS):
     except distspin.InputError as error:
         text = str(error)
         if len(text) > LONGEST_MESSAGE or re.search(r"[\x00-\x1f\x7f]", text):
-            return f"a message that is long or unprintable, at {place(error)}", text
+            return f"a message that is long or unprintable, at {location(error)}", text
     except (Exception, TooSlow) as error:
-        return f"{type(error).__name__} at {place(error)}", str(error)
+        return f"{type(error).__name__} at {location(error)}", str(error)
     return None
 
 
-def place(error):
+def location(error):
+    """Name the last line of distspin in the error's traceback."""
     frames = traceback.extract_tb(error.__traceback__)
-    ours = [frame for frame in frames if Path(distspin.__file__).parent in Path(frame.filename).parents] or frames
-    return f"{Path(ours[-1].filename).name}:{ours[-1].lineno}"
+    in_distspin = [
+        frame for frame in frames if Path(distspin.__file__).parent in Path(frame.filename).parents
+    ] or frames
+    return f"{Path(in_distspin[-1].filename).name}:{in_distspin[-1].lineno}"
 
 
 def main():
@@ -128,9 +134,9 @@ def main():
             for case in range(options.cases):
                 rng = random.Random(f"{name} {options.seed} {case}")
                 content = damaged(rng.choice(samples), rng)
-                if (found := fault(parse, path, content, options.seconds)) and found[0] not in seen:
-                    seen.add(found[0])
-                    print(f"  {name}, case {case}: {found[0]}: {found[1][-160:]!a}")
+                if (finding := fault(parse, path, content, options.seconds)) and finding[0] not in seen:
+                    seen.add(finding[0])
+                    print(f"  {name}, case {case}: {finding[0]}: {finding[1][-160:]!a}")
                     if options.keep:
                         options.keep.mkdir(parents=True, exist_ok=True)
                         (options.keep / f"{name}-{options.seed}-{case}").write_bytes(content)

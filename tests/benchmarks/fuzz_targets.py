@@ -64,7 +64,7 @@ def workbook():
 
     book = openpyxl.Workbook()
     for line in GAINS.split():
-        book.active.append([*(float(cell) if cell[-1].isdigit() else cell for cell in line.split(",")), "=1+1"])
+        book.active.append([*(float(field) if field[-1].isdigit() else field for field in line.split(",")), "=1+1"])
     return zipped(
         {
             name: re.sub(rb"20\d\d-[\d:T-]+Z", b"2020-01-01T00:00:00Z", part)
@@ -118,7 +118,7 @@ def topology():
 
 
 def targets(folder):
-    """By name: a function that gives valid samples, and one that parses the file of a case."""
+    """Return the targets by name. Each is a function that gives valid samples, and one that parses a file."""
     for name, text in (("sites", SITES), ("radios", RADIOS), ("links", LINKS), ("gains", GAINS)):
         (folder / f"{name}.csv").write_text(text)
 

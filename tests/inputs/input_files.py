@@ -1,4 +1,4 @@
-"""Writing small files, and reading them as a user would."""
+"""Helpers that write small input files, and read them as a user would."""
 
 import numpy as np
 
@@ -12,21 +12,28 @@ def written(folder, name, content):
 
 
 def network_of(source, notes=None, **keys):
-    """`keys` are those of [network]."""
+    """Build the network of a source. `keys` are keys of [network], and the notes are added to `notes`."""
     return build_network(load_scenario(source, {f"network.{key}": value for key, value in keys.items()}), notes)
 
 
-def reader(folder):
-    """`read(content, key=value)` runs a file directly. The content of other file keys is written too."""
+class Reader:
+    """`read(content, key=value)` writes `content` to a file, and reads that in place of a scenario.
 
-    def read(content, **keys):
+    The values of other file keys, such as `sites`, are content too. `notes` are those of the latest call.
+    """
+
+    def __init__(self, folder):
+        self.folder, self.notes = folder, []
+
+    def __call__(self, content, **keys):
         for key in keys.keys() & {"sites", "radios", "links", "gains"}:
-            keys[key] = str(written(folder, f"{key}.csv", keys[key]))
-        read.notes = []
-        return network_of(written(folder, "data", content), read.notes, **keys)
+            keys[key] = str(written(self.folder, f"{key}.csv", keys[key]))
+        self.notes = []
+        return network_of(written(self.folder, "data", content), self.notes, **keys)
 
-    read.said = lambda words: any(words in note for note in read.notes)
-    return read
+    def noted(self, words):
+        """Tell whether some note has these words."""
+        return any(words in note for note in self.notes)
 
 
 def db(linear):

@@ -21,23 +21,23 @@ def test_check_shows_what_was_read_and_writes_a_scenario_that_reads_the_same(cli
     Path("links.csv").write_text("From,Peer,[red]Owner\nA,B,x\nA,C,y")
     Path("sites.csv").write_text("name,x,y\nA,0,0\nB,300,0\nC,0,400\nD,9,9")
     sets = ["--set=network.sites=sites.csv", "--set=network.columns.right=Peer", "--set=events=[{at_ms=5,crash='A-B'}]"]
-    found = json.loads(cli("check", "links.csv", *sets, "--json", "--write", "sub/s.toml").out)
-    assert found["files"][1] == {
+    report = json.loads(cli("check", "links.csv", *sets, "--json", "--write", "sub/s.toml").out)
+    assert report["files"][1] == {
         "file": "links.csv",
         "form": "links between sites",
         "used": {"left": "From", "right": "Peer"},
         "ignored": ["[red]Owner"],
     }
-    assert found["length_m"] == {"min": 300, "median": 350, "max": 400} and found["left_out"] == {"sites": ["D"]}
-    assert found["snr_db"]["max"] - found["snr_db"]["min"] == pytest.approx(20 * np.log10(4 / 3), abs=1e-4)
-    assert distspin.check("sub/s.toml").to_dict() == found and "[red]Owner" in cli("check", "sub/s.toml").out
+    assert report["length_m"] == {"min": 300, "median": 350, "max": 400} and report["left_out"] == {"sites": ["D"]}
+    assert report["snr_db"]["max"] - report["snr_db"]["min"] == pytest.approx(20 * np.log10(4 / 3), abs=1e-4)
+    assert distspin.check("sub/s.toml").to_dict() == report and "[red]Owner" in cli("check", "sub/s.toml").out
 
     text = Path("sub/s.toml").read_text()
     Path("sub/all.toml").write_text(
         "\n".join(line.removeprefix("# ") if " = " in line else line for line in text.split("\n"))
     )
     edited = distspin.check("sub/all.toml")
-    assert edited.snr_db == found["snr_db"] and set(edited.assumed) == {"channel", "gain_dbi"}
+    assert edited.snr_db == report["snr_db"] and set(edited.assumed) == {"channel", "gain_dbi"}
 
     for target, more, words in (("sub/s.toml", [], "exists already"), ("sites.csv", ["--overwrite"], "data")):
         before, ended = Path(target).read_text(), cli("check", "links.csv", *sets, "--write", target, *more)

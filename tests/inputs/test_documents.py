@@ -9,7 +9,7 @@ import pytest
 from helpers import shared
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from input_files import assert_same_gains, db, network_of, reader
+from input_files import Reader, assert_same_gains, db, network_of
 
 from distspin import InputError
 
@@ -25,7 +25,7 @@ PLACES = {"A": (8, 47, 10), "B": (8.001, 47, 10), "C": (8, 47.001, 10)}
 
 @pytest.fixture(scope="module")
 def read(tmp_path_factory):
-    return reader(tmp_path_factory.mktemp("documents"))
+    return Reader(tmp_path_factory.mktemp("documents"))
 
 
 def zipped(**members):
@@ -103,7 +103,7 @@ def test_properties_are_columns_and_other_shapes_are_left_out(read):
     for write in (geojson, kml):
         network = read(write(*features))
         assert network.ids == ("x", "y") and not len(network.pairs) and network.sites.slot.tolist() == [1, 0, 1, 0]
-        assert read.said("1 line with bends") and read.said("1 shape") and read.said("1 wired link")
+        assert read.noted("1 line with bends") and read.noted("1 shape") and read.noted("1 wired link")
     assert not read(kml(*features, mode="clampToGround")).sites.position_m[:, 2].any()
 
 
@@ -115,7 +115,7 @@ def test_a_topologys_radios_polarities_and_unused_links(read):
     ]
     links = [("dn", "b", {"a_node_mac": "0A"}), ("c", "dn", {"z_node_mac": "0a"}), ("b", "c", {"link_type": 2})]
     network = read(topology(PLACES, nodes, [*links, ("b", "c", {"is_backup_cn_link": True})]))
-    assert len(network.cells) == 1 and network.sites.slot.tolist() == [0, 1, 1] and read.said("hybrid")
+    assert len(network.cells) == 1 and network.sites.slot.tolist() == [0, 1, 1] and read.noted("hybrid")
     assert db(network.snr[0, 0]) == pytest.approx(16 + 60 - 68.011 - 20 * np.log10(76.056) - 2.738 + 81, abs=0.01)
     links[1][2]["z_node_mac"] = "0B"
     assert read(topology(PLACES, nodes, links)).sites.radio_ids == ("dn/0a", "dn/0b", "b", "c")

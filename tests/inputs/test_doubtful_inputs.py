@@ -8,7 +8,7 @@ import numpy as np
 import openpyxl
 import pandas
 import pytest
-from input_files import assert_same_gains, network_of, reader, written
+from input_files import Reader, assert_same_gains, network_of, written
 
 import distspin
 from distspin.errors import InputError
@@ -21,7 +21,7 @@ DBM = np.array([[0, -60, -85, -70], [-62, 0, -80, -90], [-86, -81, 0, -61], [-71
 
 @pytest.fixture
 def read(tmp_path):
-    return reader(tmp_path)
+    return Reader(tmp_path)
 
 
 def two_links(header, one, other):
@@ -46,7 +46,7 @@ def test_a_topology_has_its_bandwidth_in_a_scenario_too(tmp_path):
 
 def test_ends_of_one_name_are_not_taken_to_stand_alone(read):
     table = f"{XY},Site A,Site B\nab,0,0,1000,0,A,B\nac,2,0,0,2000,A,C"
-    assert read(table).sites is not None and read.said("'A' each name several places")
+    assert read(table).sites is not None and read.noted("'A' each name several places")
     assert read(table.replace("A,C", "D,C")).sites is None
 
 
@@ -71,7 +71,7 @@ def test_wired_links_are_left_out(read, kind, link_type, links):
 )
 def test_doubtful_columns_are_pointed_out(read, header, one, other, words):
     read(two_links(header, one, other))
-    assert read.said(words)
+    assert read.noted(words)
 
 
 def test_a_channel_may_have_a_prefix(read):
@@ -95,22 +95,23 @@ def test_two_default_widths_are_not_written_as_one(tmp_path):
 
 def test_what_a_site_cannot_keep_is_pointed_out(read):
     read(f"{XY},height_a,height_b\na,0,0,10,0,300,10\nc,0,0,0,10,10,NA")
-    assert read.said("ends at 1 site differ in height") and read.said("1 site with no height")
+    assert read.noted("ends at 1 site differ in height") and read.noted("1 site with no height")
     read(LINKS, sites=SITES.replace("1000", "0"))
-    assert read.said("such as 'A', 'B'")
+    assert read.noted("such as 'A', 'B'")
     read("Site A,Site B,Radio A,Radio B\nA,B,ap,b\nA,C,ap,c", sites=SITES)
-    assert read.said("ignored 'Radio A', 'Radio B'")
+    assert read.noted("ignored 'Radio A', 'Radio B'")
 
 
 def test_sites_with_no_name_are_skipped(read):
     assert_same_gains(read(LINKS, sites=SITES), read(LINKS, sites=SITES + ",5,5"))
-    assert read.said("1 row with a blank site")
+    assert read.noted("1 row with a blank site")
 
 
-def test_sites_alone_point_to_the_links_beside_them(tmp_path):
+def test_sites_alone_point_to_the_links_beside_them(tmp_path, cli):
     written(tmp_path, "town_links.csv", LINKS)
-    with pytest.raises(InputError, match=r"network.links=town_links.csv"):
+    with pytest.raises(InputError, match=r"the override \{'network.links': 'town_links.csv'\}"):
         network_of(written(tmp_path, "town_sites.csv", SITES))
+    assert "--set network.links=town_links.csv" in cli("check", "town_sites.csv").err
 
 
 def test_degrees_with_hyphens(read):
@@ -124,7 +125,7 @@ def test_nested_properties_are_columns(read):
     geometry = {"type": "LineString", "coordinates": [[8, 47], [8.01, 47]]}
     text = json.dumps({"type": "Feature", "geometry": geometry, "properties": {"tags": {"frequency": 2437}}})
     read(text)
-    assert read.said("ignored 'tags.frequency'")
+    assert read.noted("ignored 'tags.frequency'")
     assert read(text, columns={"frequency_mhz": "tags.frequency"}).sites.channel_ids == ("2437 MHz",)
 
 
@@ -136,7 +137,7 @@ def test_kml_folders_height_modes_and_prefixes(read):
     }
     body = "".join(f"<Folder><name>{name}</name>{lines}</Folder>" for name, lines in folders.items())
     assert len(read(f"<kml>{body}</kml>")) == 2
-    assert read.said("'Active', 'Planned'") and read.said("above the sea")
+    assert read.noted("'Active', 'Planned'") and read.noted("above the sea")
 
 
 def test_a_second_sheet_with_the_same_columns_is_named(read):
@@ -146,7 +147,7 @@ def test_a_second_sheet_with_the_same_columns_is_named(read):
             sheet.append(row)
     book.save(stream)
     read(stream.getvalue())
-    assert read.said("and not 'June'")
+    assert read.noted("and not 'June'")
 
 
 @pytest.mark.parametrize("names", ["abcd", "0123", "1234"])

@@ -1,4 +1,4 @@
-"""The fuzzer finds nothing in the parsers, and does find what is planted."""
+"""The fuzzer finds no fault in the parsers, and does find faults that are planted for it."""
 
 import re
 import runpy

@@ -12,7 +12,7 @@ import scipy.io
 import scipy.sparse
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from input_files import assert_same_gains, db, network_of, reader
+from input_files import Reader, assert_same_gains, db, network_of
 
 from distspin import InputError
 
@@ -21,7 +21,7 @@ TWO = "tx,rx,rssi_dbm\na,b,-60\nb,a,-60\n"
 
 @pytest.fixture(scope="module")
 def read(tmp_path_factory):
-    return reader(tmp_path_factory.mktemp("readings"))
+    return Reader(tmp_path_factory.mktemp("readings"))
 
 
 def saved(save, *arguments, **keys):
@@ -30,13 +30,13 @@ def saved(save, *arguments, **keys):
     return stream.getvalue()
 
 
-def lines(rows, mark=" "):
-    return "\n".join(mark.join(map(str, row)) for row in rows)
+def lines(rows, delimiter=" "):
+    return "\n".join(delimiter.join(map(str, row)) for row in rows)
 
 
 @st.composite
 def matrices(draw):
-    """Whole dBm, NaN where nothing is heard. Nodes 0 and 1 hear each other."""
+    """Draw a matrix of whole dBm, with NaN where nothing is heard. Nodes 0 and 1 always hear each other."""
     rng, count = np.random.default_rng(draw(st.integers(0, 999))), draw(st.integers(2, 7))
     dbm = np.where(rng.random((count, count)) < 0.2, np.nan, rng.integers(-95, -40, (count, count)))
     dbm = np.fmax(dbm, dbm.T) if draw(st.booleans()) else dbm
@@ -47,23 +47,23 @@ def matrices(draw):
 
 @settings(max_examples=15)
 @given(matrices(), st.sampled_from(["nan", "NA", "None", "-inf"]), st.sampled_from([*" ,\t;", ", "]))
-def test_every_shape_gives_the_network_of_the_plain_list(read, dbm, nothing, mark):
+def test_every_shape_gives_the_network_of_the_plain_list(read, dbm, nothing, delimiter):
     rows = [(tx, rx, dbm[tx, rx]) for tx, rx in itertools.product(range(len(dbm)), repeat=2)]
     heard = [row for row in rows if row[2] < 0]
     clean = read(lines([("tx", "rx", "rssi_dbm"), *heard], ","))
     loss, linear = {"values": "path-loss", "tx_power_dbm": 10}, {"values": "linear-gain", "tx_power_dbm": 0}
     for content, keys in [
-        (lines([(*row, 0.5) for row in rows], mark).replace("nan", nothing), {}),
-        (lines(dbm, mark).replace("nan", nothing), {}),
-        (lines(dbm.T, mark), {"senders": "columns"}),
+        (lines([(*row, 0.5) for row in rows], delimiter).replace("nan", nothing), {}),
+        (lines(dbm, delimiter).replace("nan", nothing), {}),
+        (lines(dbm.T, delimiter), {"senders": "columns"}),
         (lines([("noise", 0, -105, 4), *(("gain", *row) for row in heard), ("noise", 1, -105, 4)], "\t"), {}),
-        (lines(np.where(dbm == 0, 0, 10 - dbm), mark), loss),
-        (lines(np.nan_to_num(10 ** (dbm / 10)), mark), linear),
+        (lines(np.where(dbm == 0, 0, 10 - dbm), delimiter), loss),
+        (lines(np.nan_to_num(10 ** (dbm / 10)), delimiter), linear),
         (saved(np.save, np.asfortranarray(dbm, ">f4")), {}),
         (saved(np.save, np.array(rows)), {}),
         (saved(np.savetxt, np.array(rows)), {}),
         (saved(np.savez_compressed, rssi=dbm, noise=-95), {}),
-        (saved(scipy.io.savemat, {"note": "x", "G": dbm, "n": 3}, do_compression=mark == ","), {}),
+        (saved(scipy.io.savemat, {"note": "x", "G": dbm, "n": 3}, do_compression=delimiter == ","), {}),
         (saved(scipy.io.savemat, {"G": scipy.sparse.csc_array(np.nan_to_num(dbm))}), {}),
     ]:
         network = read(content, **keys)
@@ -87,7 +87,8 @@ def test_a_symmetric_matrix_is_not_mistaken_for_one_with_names(read):
 
 
 def test_a_matrix_may_have_capitals_on_top_and_a_column_of_remarks(read):
-    assert db(read("TX,A,B,Remark\na,,-60,fine\nb,-70,,").snr[0]) == pytest.approx([35, 25]) and len(read.notes) == 2
+    assert db(read("TX,A,B,Remark\na,,-60,fine\nb,-70,,").snr[0]) == pytest.approx([35, 25])
+    assert len(read.notes) == 3 and "paired by strength" in read.notes[2]
 
 
 def test_names_and_choices_in_an_archive(read):
@@ -108,21 +109,22 @@ def test_a_list_with_no_header_may_have_its_value_elsewhere(read):
 
 def test_an_outlier_is_quoted_and_the_median_resists_it(read):
     table = "tx,rx,rssi\nb,a,-90\na,b,-90\na,b,-1\na,b,-90"
-    assert db(read(table).snr[0, 0]) == pytest.approx(95 - 5.77, abs=0.01) and read.said(
+    assert db(read(table).snr[0, 0]) == pytest.approx(95 - 5.77, abs=0.01) and read.noted(
         "line 4: the reading of -1 dBm"
     )
-    assert db(read(table, average="median").snr[0]) == pytest.approx([5, 5]) and not read.notes
+    assert db(read(table, average="median").snr[0]) == pytest.approx([5, 5])
+    assert len(read.notes) == 1 and "paired by strength" in read.notes[0]
 
 
 def test_names_that_differ_in_case_are_pointed_out(read):
     read("tx,rx,rssi\nAA:01,b,-60\nb,AA:01,-60\nc,aa:01,-70")
-    assert read.said("'AA:01', 'aa:01' count as different nodes")
+    assert read.noted("'AA:01', 'aa:01' count as different nodes")
 
 
 def test_channels_are_chosen_and_lost_packets_are_not_heard(read):
     trace = '{"a": 1}\nsrc,dst,channel,mean_rssi,pdr\n0,1,11,-60,1\n1,0,11,-60,0.5\n0,1,12,-80,1\n0,1,11,0,0.0'
-    assert read(trace).snr[0, 0] == pytest.approx((10**3.5 + 10**1.5) / 2) and read.said("2 channels (11, 12)")
-    assert db(read(trace, channels=[11]).snr[0]) == pytest.approx([35, 35]) and read.said("1 row with a pdr of 0")
+    assert read(trace).snr[0, 0] == pytest.approx((10**3.5 + 10**1.5) / 2) and read.noted("2 channels (11, 12)")
+    assert db(read(trace, channels=[11]).snr[0]) == pytest.approx([35, 35]) and read.noted("1 row with a pdr of 0")
     with pytest.raises(InputError, match=r"no channel 13\. It has 11, 12"):
         read(trace, channels=[11, 13])
 
@@ -138,19 +140,19 @@ def test_a_node_in_several_links_makes_a_cell(read):
     network = read(lines((*pair, value) for pair, value in dbm.items()), links=lines([("left", "right"), *links]))
     assert network.cells.of.tolist() == [0, 0, 1, 0] and network.cells.share.tolist() == [0.5, 0.5, 1, 0.5]
     assert network.pairs.tolist() == [[0, 2], [1, 2], [1, 3], [2, 3]]
-    for (place, pair), side, spin, way in itertools.product(enumerate(network.pairs), *[(0, 1)] * 3):
+    for (index, pair), side, spin, way in itertools.product(enumerate(network.pairs), *[(0, 1)] * 3):
         sender, receiver = links[pair[1 - side]][way ^ spin], links[pair[side]][1 - way]
-        assert db(network.inr[place, side, spin, way]) == pytest.approx(dbm[sender, receiver] + 95)
+        assert db(network.inr[index, side, spin, way]) == pytest.approx(dbm[sender, receiver] + 95)
 
 
 def workbook(*sheets, hidden=()):
     book = openpyxl.Workbook()
     book.remove(book.active)
-    for place, text in enumerate(sheets):
+    for index, text in enumerate(sheets):
         sheet = book.create_sheet()
         for line in text.split():
             sheet.append(line.split(","))
-        sheet.sheet_state = "hidden" if place in hidden else "visible"
+        sheet.sheet_state = "hidden" if index in hidden else "visible"
     book.active = len(sheets) - 1
     return saved(book.save)
 

@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pytest
 from helpers import ROOT, shared
-from input_files import assert_same_gains, db, network_of, reader
+from input_files import Reader, assert_same_gains, db, network_of
 
 from distspin import InputError
 
@@ -19,7 +19,7 @@ XY = "link,x1,y1,x2,y2"
 
 @pytest.fixture
 def read(tmp_path):
-    return reader(tmp_path)
+    return Reader(tmp_path)
 
 
 def friis_db(metres, mhz):
@@ -39,7 +39,7 @@ def test_the_link_budget_follows_frequency_absorption_and_height(read):
     budget = [20 + 60 - friis_db(metres, 24_000) - metres / 500 + 95 for metres in (500, 2000)]
     assert db(network.snr[:, 0]) == pytest.approx(budget, abs=1e-3)
     assert db(network.inr.max()) == pytest.approx(20 - 70 + 95)
-    assert network.sites.radio_ids == ("A>B", "B>A", "A>C", "C>A") and read.said("assumed dish antennas, 20 dBm")
+    assert network.sites.radio_ids == ("A>B", "B>A", "A>C", "C>A") and read.noted("assumed dish antennas, 20 dBm")
 
 
 def test_blanks_follow_the_cell(read):
@@ -87,7 +87,7 @@ def test_columns_maps_and_ignores_headers(read):
 
 def test_each_way_of_a_link_speaks_for_its_sender(read):
     network = read("tx_site,rx_site,tx_power\nA,B,10\nB,A,17", sites=SITES)
-    assert network.sites.power_dbm.tolist() == [10, 17] and read.said("line 2 and line 3")
+    assert network.sites.power_dbm.tolist() == [10, 17] and read.noted("line 2 and line 3")
     assert len(read("left,right,channel\nA,B,1\nB,A,2", sites=SITES)) == 2
 
 
@@ -111,19 +111,19 @@ def test_which_positions_interfere(read, header, one, other, keys, interfere):
 def test_the_loss_follows_each_links_frequency_unless_a_key_gives_it(read):
     table = f"{XY},frequency\na,0,0,1,0,5180\nb,0,50,1,50,60480"
     assert db(read(table).snr[:, 0]) == pytest.approx([115 - friis_db(1, mhz) for mhz in (5180, 60480)], abs=1e-3)
-    assert db(read(table, reference_loss_db=45).snr[:, 0]) == pytest.approx([70, 70]) and read.said("every frequency")
+    assert db(read(table, reference_loss_db=45).snr[:, 0]) == pytest.approx([70, 70]) and read.noted("every frequency")
 
 
 def test_positions_take_antennas_and_azimuths(read):
     omni = read(f"{XY}\na,0,0,0,100").snr
     turned = read(f"{XY},antenna_a,azimuth_a,beamwidth_a\na,0,0,0,100,sector,30,60").snr
     assert db(turned / omni) == pytest.approx(16 - 3, abs=1e-3)
-    assert (read(f"{XY},antenna\na,0,0,0,100,LiteBeam").snr == omni).all() and read.said("ignored 'antenna'")
+    assert (read(f"{XY},antenna\na,0,0,0,100,LiteBeam").snr == omni).all() and read.noted("ignored 'antenna'")
 
 
 def test_powers_by_side_count_and_other_columns_are_named(read):
     network = read(f"{XY},power_a,power_b,EIRP,owner\na,0,0,100,0,0,3,1,x")
-    assert db(network.snr[0]) == pytest.approx([-5, -2]) and read.said("ignored 'EIRP', which")
+    assert db(network.snr[0]) == pytest.approx([-5, -2]) and read.noted("ignored 'EIRP', which")
 
 
 def test_degrees_under_the_name_of_metres(read):
@@ -131,32 +131,32 @@ def test_degrees_under_the_name_of_metres(read):
     with pytest.raises(InputError, match=r"look like degrees.*network.coordinates"):
         read(table)
     assert math.dist(*read(table, coordinates="degrees").geometry.positions[0]) == pytest.approx(2648, abs=2)
-    assert read.said("For dishes with line of sight")
+    assert read.noted("For dishes with line of sight")
     assert len(read(table, coordinates="metres")) == 1
 
 
 def test_a_position_listed_each_way_is_one_link(read):
-    assert read(f"{XY}\nab,0,0,100,0\nba,100,0,0,0\nc,0,9,100,9").ids == ("ab", "c") and read.said("'ba' (line 3)")
+    assert read(f"{XY}\nab,0,0,100,0\nba,100,0,0,0\nc,0,9,100,9").ids == ("ab", "c") and read.noted("'ba' (line 3)")
 
 
 def test_a_link_that_nearly_retraces_another_is_pointed_out(read):
-    assert len(read(f"{XY}\nab,0,0,900,0\nba,902,1,0,2")) == 2 and read.said("'ab' and 'ba'")
-    assert len(read(f"{XY}\nab,0,0,100,0\nba,102,1,0,2")) == 2 and not read.said("same two spots")
+    assert len(read(f"{XY}\nab,0,0,900,0\nba,902,1,0,2")) == 2 and read.noted("'ab' and 'ba'")
+    assert len(read(f"{XY}\nab,0,0,100,0\nba,102,1,0,2")) == 2 and not read.noted("same two spots")
 
 
 def test_columns_that_only_sound_like_settings_are_left_alone(read):
     sites = "site,x,y,power,frequency\nBüro,0,0,48,monthly\nB,1000,0,12,\nC,0,2000,48,"
     network = read("left,right,gain\nBu\u0308ro,B,2\nBüro,C,3", sites=sites)
-    assert read.said("ignored 'power', 'frequency'") and read.said("ignored 'gain'")
+    assert read.noted("ignored 'power', 'frequency'") and read.noted("ignored 'gain'")
     assert_same_gains(network, read(LINKS, sites=SITES))
 
 
 def test_ends_that_meet_are_a_site_unless_the_kind_says_otherwise(read):
     table = f"{XY}\nab,0,0,1000,0\nac,0,0,0,2000"
     assert_same_gains(read(table), read(LINKS, sites=SITES))
-    assert read(table, kind="positions").sites is None and read.said('network.kind = "sites"')
+    assert read(table, kind="positions").sites is None and read.noted('network.kind = "sites"')
     apart = table.replace("ac,0,0", "ac,3,0")
-    assert len(read(apart, kind="sites").sites.site_ids) == 4 and read.said("network.site_radius_m")
+    assert len(read(apart, kind="sites").sites.site_ids) == 4 and read.noted("network.site_radius_m")
     assert len(read(apart, site_radius_m=5).sites.site_ids) == 3
 
 

@@ -1,4 +1,4 @@
-"""Files as people have them give the clean file's network; the rest get a message with file, line and cure."""
+"""Files as people have them give the clean file's network; the rest get a message with file, line and hint."""
 
 import csv
 import gzip
@@ -20,11 +20,11 @@ from distspin.inputs.networks.build import build_network
 
 NAMES = {"aL": "007", "aR": "7", "bL": "Büro 2", "bR": "a,b;c"}
 GAINS, LINKS = (
-    [[NAMES.get(cell, cell) for cell in row] for row in csv.reader((SIX_LINKS / name).read_text().split())]
+    [[NAMES.get(field, field) for field in row] for row in csv.reader((SIX_LINKS / name).read_text().split())]
     for name in ("rssi.csv", "links.csv")
 )
 LINKS[1][0], LINKS[2][0] = "007", "Büro 2"
-PLACES = [
+POSITIONS = [
     ["link", "left_x", "left_y", "right_x", "right_y"],
     ["007", "0.5", "-3.25", "10", "0"],
     ["Büro 2", "1200.5", "7", "1190", "-2.5"],
@@ -38,7 +38,7 @@ def as_text(rows, delimiter=",", end="\n"):
 
 
 def read(folder, notes=None, **files):
-    """The network from `gains` and `links`, or from `links` alone; other keys go to the scenario."""
+    """Build the network from `gains` and `links`, or from `links` alone. Other keys go to the scenario."""
     keys = {"kind": "measured" if "gains" in files else "positions"}
     for key, content in files.items():
         if key in ("gains", "links"):
@@ -61,7 +61,7 @@ def folder(tmp_path_factory):
 
 @st.composite
 def dialects(draw):
-    """A function that writes rows in some way that a person, Windows or a spreadsheet might."""
+    """Draw a function that writes rows in some way that a person, Windows or a spreadsheet might."""
     delimiter, end = draw(st.sampled_from(",;\t |")), draw(st.sampled_from(["\n", "\r\n", "\r"]))
     encoding = draw(st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"]))
     comma, minus, title, gaps, extra, zipped = (draw(st.booleans()) for _ in range(6))
@@ -74,20 +74,23 @@ def dialects(draw):
         "left_x": ["x1 [m]"],
     }
 
-    def number(cell):
-        cell = cell.replace(".", ",") if comma else cell
-        return cell.replace("-", "−") if minus and encoding != "cp1252" else cell
+    def number(field):
+        field = field.replace(".", ",") if comma else field
+        return field.replace("-", "−") if minus and encoding != "cp1252" else field
 
     def write(rows):
         header = [case(shuffle.choice([name, *spellings.get(name, [])])) for name in rows[0]]
         table = [
             header,
-            *([number(cell) if re.fullmatch(r"-?[\d.]+", cell) else cell for cell in row] for row in rows[1:]),
+            *([number(field) if re.fullmatch(r"-?[\d.]+", field) else field for field in row] for row in rows[1:]),
         ]
         table = [[*row, "Remark" if row is header else "fine"] for row in table] if extra else table
         order = shuffle.sample(range(len(table[0])), len(table[0]))
-        table = [[row[place] for place in order] for row in table]
-        table = [["Survey, May"], []] * title + table[:2] + [[], [""] * len(order)] * gaps + table[2:]
+        table = [[row[index] for index in order] for row in table]
+        if gaps:
+            table[2:2] = [[], [""] * len(order)]
+        if title:
+            table = [["Survey, May"], [], *table]
         content = as_text(table, delimiter, end).encode(encoding)
         return gzip.compress(content) if zipped else content
 
@@ -97,14 +100,14 @@ def dialects(draw):
 @given(dialects())
 def test_any_dialect_gives_the_clean_network(folder, write):
     assert_same(read(folder, gains=write(GAINS), links=write(LINKS)), read(folder, gains=GAINS, links=LINKS))
-    assert_same(read(folder, links=write(PLACES)), read(folder, links=PLACES))
-    assert read(folder, links=write(PLACES)).ids == ("007", "Büro 2")
+    assert_same(read(folder, links=write(POSITIONS)), read(folder, links=POSITIONS))
+    assert read(folder, links=write(POSITIONS)).ids == ("007", "Büro 2")
 
 
 @given(st.integers(0, 400), st.integers(0, 4), st.binary(max_size=4) | st.sampled_from([b'"', b"\n", b",", b"e999"]))
 @example(0, 400, b"")
 def test_a_damaged_file_is_read_or_refused_by_name(folder, at, cut, junk):
-    for key, rows, others in (("gains", GAINS, {"links": LINKS}), ("links", PLACES, {})):
+    for key, rows, others in (("gains", GAINS, {"links": LINKS}), ("links", POSITIONS, {})):
         content = as_text(rows).encode()
         try:
             network = read(
@@ -120,7 +123,7 @@ def test_a_damaged_file_is_read_or_refused_by_name(folder, at, cut, junk):
     [("Łódź", "cp1250"), ("Москва офис", "cp1251"), ("東京オフィス", "cp932"), ("Señor", "cp1252")],
 )
 def test_code_pages_are_guessed_aloud(folder, name, encoding):
-    notes, content = [], as_text([PLACES[0], [name, *PLACES[1][1:]]]).encode(encoding)
+    notes, content = [], as_text([POSITIONS[0], [name, *POSITIONS[1][1:]]]).encode(encoding)
     assert read(folder, notes, links=content).ids == (name,) and encoding in notes[0]
     notes.clear()
     assert read(folder, notes, links=content, encoding=encoding).ids == (name,) and not notes
@@ -131,9 +134,9 @@ def workbook(rows):
     book.active.append(["Notes only"])
     sheet = book.create_sheet("Data")
     for row in [["Survey"], *rows]:
-        sheet.append([float(cell) if re.fullmatch(r"-?[\d.]+", cell) else cell for cell in row])
-        for cell, typed in zip(sheet[sheet.max_row], row, strict=False):
-            cell.number_format = "000" if typed == "007" else "General"
+        sheet.append([float(field) if re.fullmatch(r"-?[\d.]+", field) else field for field in row])
+        for field, typed in zip(sheet[sheet.max_row], row, strict=False):
+            field.number_format = "000" if typed == "007" else "General"
     book.save(out)
     return out.getvalue()
 

@@ -1,1 +1,1 @@
-"""Files that are not tables, and objects from Python."""
+"""Read the inputs that are not table files: maps, topologies, files of arrays, and Python objects."""

@@ -1,4 +1,4 @@
-"""JSON and XML files: which kind each is, within limits on its nesting."""
+"""Read a JSON, XML or KMZ document: tell whether it is a map or a topology, and pass it to the right reader."""
 
 import json
 import re
@@ -14,13 +14,15 @@ from distspin.inputs.tables.source import Source
 from distspin.inputs.zipped import Zipped
 
 MAX_BYTES = 32 << 20
-"""Parsed, a document takes many times its size."""
+"""The largest document that is read. Once parsed, a document takes many times its size in memory."""
+
+_NEITHER = "and neither GeoJSON nor a Terragraph topology."
 
 
 def read_document(source: Source, keys: SitesNetwork) -> Inventory:
-    """The network in a topology or a map."""
+    """Read the sites, radios and links of a topology or a map."""
     if source.format == "kmz":
-        return read_features(source, _parts_of_kmz(source), keys, "a KMZ map")
+        return read_features(source, _features_of_kmz(source), keys, "a KMZ map")
     if source.format == "xml":
         _check_size(source, len(source.content))
         return read_features(source, kml.features(source, source.text), keys, "a KML map")
@@ -30,17 +32,14 @@ def read_document(source: Source, keys: SitesNetwork) -> Inventory:
     if topology := terragraph.topology_in(document):
         return terragraph.read_topology(source, topology, keys)
     if not isinstance(document, dict):
-        raise source.error(f"this is a JSON list, {_NOT_OURS} Save its records as CSV, or pass them as a DataFrame.")
+        raise source.error(f"this is a JSON list, {_NEITHER} Save its records as CSV, or pass them as a DataFrame.")
     if "nodes" in document and ("links" in document or "edges" in document):
-        raise source.error(f"this is a JSON graph, {_NOT_OURS} Save its nodes and links as two CSV tables.")
+        raise source.error(f"this is a JSON graph, {_NEITHER} Save its nodes and links as two CSV tables.")
     if {"format", "spins"} <= document.keys():
         raise source.error("this is a run's result. To repeat the run, name its folder.")
     raise source.error(
-        f"this is JSON with the keys {some(document, 5)}, {_NOT_OURS} It needs sites with positions, and links."
+        f"this is JSON with the keys {some(document, 5)}, {_NEITHER} It needs sites with positions, and links."
     )
-
-
-_NOT_OURS = "and neither GeoJSON nor a Terragraph topology."
 
 
 def _check_size(source: Source, size: int) -> None:
@@ -48,7 +47,7 @@ def _check_size(source: Source, size: int) -> None:
         raise source.error(f"this is over {MAX_BYTES >> 20} MB of JSON or XML. Export only the links and their sites.")
 
 
-def _parts_of_kmz(source: Source) -> list[Feature]:
+def _features_of_kmz(source: Source) -> list[Feature]:
     archive = Zipped(source.path, source.content)
     names = [name for name in archive.names if name.lower().endswith(".kml") and not name.startswith("__MACOSX/")]
     parts = [archive.read(name) for name in names]
@@ -57,25 +56,26 @@ def _parts_of_kmz(source: Source) -> list[Feature]:
 
 
 def parse_json(source: Source) -> Any:
-    """The document, with no object that gives one key two values."""
+    """Parse the file as JSON. Refuse an object that gives one key two different values."""
     _check_size(source, len(source.content))
 
-    def whole(text: str) -> int | float:
+    def parse_int(text: str) -> int | float:
+        """Read a very long integer as a float, since Python refuses to convert one of thousands of digits."""
         return int(text) if len(text) < 20 else float(text)
 
-    def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    def parse_object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         members = dict(pairs)
-        if len(members) < len(pairs) and (
-            lost := [key for key, value in pairs if members[key] is not value and members[key] != value]
-        ):
-            raise source.error(f"an object has two different values for {lost[0][:40]!r}. Remove one.")
+        if len(members) < len(pairs):
+            for key, value in pairs:
+                if members[key] is not value and members[key] != value:  # NaN is not equal to itself
+                    raise source.error(f"an object has two different values for {key[:40]!r}. Remove one.")
         return members
 
     try:
-        return json.loads(source.text, parse_int=whole, object_pairs_hook=unique)
+        return json.loads(source.text, parse_int=parse_int, object_pairs_hook=parse_object)
     except json.JSONDecodeError as error:
         problem = re.sub(r" (starting )?at$", "", error.msg)
-        cure = "Give one document, with no comments or trailing commas."
-        raise InputError(f"{source.path}, line {error.lineno}: this is not valid JSON ({problem}). {cure}") from error
+        hint = "Give one document, with no comments or trailing commas."
+        raise InputError(f"{source.path}, line {error.lineno}: this is not valid JSON ({problem}). {hint}") from error
     except RecursionError as error:
         raise source.error("this JSON is nested too deeply to be a map or a topology. Check the file.") from error

@@ -1,57 +1,67 @@
-"""GeoJSON (RFC 7946) as points and lines."""
+"""Take the points and lines from a GeoJSON document (RFC 7946)."""
 
 import re
 from collections.abc import Iterator
 from typing import Any
 
 from distspin.errors import InputError
-from distspin.inputs.formats.features import MAX_DEPTH, Feature, Vertex, as_cell
+from distspin.inputs.formats.features import MAX_DEPTH, Feature, Vertex, as_field
 from distspin.inputs.tables.source import Source
 
 _TYPES = ("FeatureCollection", "Feature", "GeometryCollection", "Point", "MultiPoint", "LineString", "MultiLineString")
 
 
 def is_geojson(document: Any) -> bool:
-    """Whether it is a GeoJSON object, or a list of them."""
+    """Tell whether parsed JSON is a GeoJSON object, or a list of them."""
     first = document[0] if isinstance(document, list) and document else document
     return isinstance(first, dict) and first.get("type") in (*_TYPES, "Polygon", "MultiPolygon")
 
 
 def features(source: Source, document: Any) -> list[Feature]:
-    """A feature for each point and each line, numbered by their place in the collection."""
+    """Return a feature for each shape. Each has the number of its item in the collection, counted from 1."""
     if isinstance(document, dict):
-        crs = document.get("crs")
-        name = (
-            as_cell(crs["properties"].get("name"))
-            if isinstance(crs, dict) and isinstance(crs.get("properties"), dict)
-            else ""
-        )
-        if name and not re.search(r"CRS:?84|\b(4326|4979|4269|4258|4283)$", name):
-            raise source.error(f"the coordinates are in {name[:60]!r}. Export the layer in WGS 84 (EPSG:4326).")
+        _check_coordinate_system(source, document.get("crs"))
         document = document.get("features") if document["type"] == "FeatureCollection" else [document]
     if not isinstance(document, list):
         raise source.error("the FeatureCollection has no list of features. Export it again.")
-    found = []
+    parsed = []
     for number, item in enumerate(document, start=1):
         try:
-            given = item.get("properties") or {}
-            properties = {key: as_cell(value) for key, value in given.items()}
-            for group in (key for key, value in given.items() if isinstance(value, dict)):
-                properties |= {f"{group}.{key}": as_cell(value) for key, value in given[group].items()}
-            if "id" in item:
-                properties.setdefault("label" if {"name", "Name"} & properties.keys() else "id", as_cell(item["id"]))
+            properties = _properties(item)
             shapes = _shapes(item.get("geometry") if item["type"] == "Feature" else item, 0)
-            found += [Feature(number, vertices, properties) for vertices in shapes]
+            parsed += [Feature(number, vertices, properties) for vertices in shapes]
         except (AttributeError, LookupError, TypeError, ValueError) as error:
-            cure = "It needs a type, and coordinates as [longitude, latitude]."
-            raise InputError(f"{source.path}, feature {number}: this is not valid GeoJSON. {cure}") from error
-    return found
+            hint = "It needs a type, and coordinates as [longitude, latitude]."
+            raise InputError(f"{source.path}, feature {number}: this is not valid GeoJSON. {hint}") from error
+    return parsed
+
+
+def _check_coordinate_system(source: Source, crs: Any) -> None:
+    """Refuse a map that names a coordinate system other than the degrees of WGS 84 or of a datum close to it."""
+    if isinstance(crs, dict) and isinstance(crs.get("properties"), dict):
+        name = as_field(crs["properties"].get("name"))
+        if name and not re.search(r"CRS:?84|\b(4326|4979|4269|4258|4283)$", name):
+            raise source.error(f"the coordinates are in {name[:60]!r}. Export the layer in WGS 84 (EPSG:4326).")
+
+
+def _properties(item: Any) -> dict[str, str]:
+    """Return a feature's properties and its id as text. A nested property gets a name such as `tags.frequency`."""
+    given = item.get("properties") or {}
+    properties = {key: as_field(value) for key, value in given.items()}
+    for group, members in given.items():
+        if isinstance(members, dict):
+            properties |= {f"{group}.{key}": as_field(value) for key, value in members.items()}
+    if "id" in item:
+        # A column `id` would win over a column `name`, and a column `label` does not.
+        properties.setdefault("label" if {"name", "Name"} & properties.keys() else "id", as_field(item["id"]))
+    return properties
 
 
 def _shapes(geometry: Any, depth: int) -> Iterator[list[Vertex]]:
+    """Yield the vertices of each shape in a geometry. A shape that is neither a point nor a line has none."""
     if depth > MAX_DEPTH:
         raise ValueError("nested too deeply")
-    kind = geometry and geometry["type"]
+    kind = None if geometry is None else geometry["type"]
     if kind == "GeometryCollection":
         for part in geometry["geometries"]:
             yield from _shapes(part, depth + 1)
@@ -72,4 +82,4 @@ def _shapes(geometry: Any, depth: int) -> Iterator[list[Vertex]]:
 def _vertex(position: Any) -> Vertex:
     if not isinstance(position, list) or len(position) < 2:
         raise ValueError("not a position")
-    return [as_cell(value) for value in (*position, None)[:3]]
+    return [as_field(value) for value in (*position, None)[:3]]

@@ -1,4 +1,4 @@
-"""KML as points and lines. Entities are refused, and nothing that a file refers to is fetched."""
+"""Take the points and lines from a KML map. XML entities are refused, and nothing that a file refers to is fetched."""
 
 import re
 from collections.abc import Iterator
@@ -16,46 +16,51 @@ _OTHER_XML = {
     "Workbook": "an Excel 2003 XML sheet. Save it as xlsx or CSV",
     "html": "a web page. Download the raw file, or save its table as CSV",
 }
-_LIFTED = ("absolute", "relativeToGround")
-_NOT_RADIO = "Demand Connections"
+_MODES_WITH_HEIGHT = ("absolute", "relativeToGround")
+"""The altitude modes in which a height counts. In the others, and by default, a shape lies on the ground."""
+_DEMAND_FOLDER = "Demand Connections"
 """The folder in which Terragraph's planner draws lines from customers to the sites that serve them."""
 
 
 def features(source: Source, text: str) -> list[Feature]:
-    """A feature for each point and each line, numbered by placemark."""
+    """Return a feature for each shape. Each has the number of its placemark, counted from 1."""
     root = _parse(source, text)
     if _tag(root) not in _ROOTS:
         other = f"XML with the root <{_tag(root)[:40]}>, not KML. Give the links as KML, GeoJSON or CSV"
         raise source.error(f"this is {_OTHER_XML.get(_tag(root), other)}.")
-    found, links, demands, number = [], 0, 0, 0
+    parsed = []
+    number = network_links = demands = 0
     stack = [(root, 0, False, "")]
     while stack:
         element, depth, in_demand, folder = stack.pop()
         if depth > MAX_DEPTH:
             raise source.error(f"this is nested over {MAX_DEPTH} deep. Flatten its folders.")
-        links += _tag(element) == "NetworkLink"
+        if _tag(element) == "NetworkLink":
+            network_links += 1
         if _tag(element) != "Placemark":
-            folder = (_tag(element) == "Folder" and _text(element, "name")) or folder
-            stack += [(child, depth + 1, in_demand or folder == _NOT_RADIO, folder) for child in reversed(element)]
+            if _tag(element) == "Folder":
+                folder = _text(element, "name") or folder
+            stack += [(child, depth + 1, in_demand or folder == _DEMAND_FOLDER, folder) for child in reversed(element)]
             continue
         number += 1
-        demands += in_demand
-        if not in_demand:
+        if in_demand:
+            demands += 1
+        else:
             properties = _properties(element)
             if not any(key.lower() == "folder" for key in properties):
                 properties["folder"] = folder
             shapes = list(_shapes(source, number, element)) or [[]]
-            found += [Feature(number, vertices, properties) for vertices in shapes]
+            parsed += [Feature(number, vertices, properties) for vertices in shapes]
     modes = {_text(element, "altitudeMode") for element in root.iter() if _tag(element) == "LineString"}
-    if modes >= set(_LIFTED):
+    if modes >= set(_MODES_WITH_HEIGHT):
         source.note("some lines' heights are above the sea and others' above the ground, but all count from one level.")
-    if links and not found:
+    if network_links and not parsed:
         raise source.error("this KML only links to other files, which are not fetched. Save their content in it.")
-    if links:
-        source.note(f"did not follow {counted(links, 'network link')} to other files.")
+    if network_links:
+        source.note(f"did not follow {counted(network_links, 'network link')} to other files.")
     if demands:
-        source.note(f"left out {counted(demands, 'line')} in the folder {_NOT_RADIO!r}.")
-    return found
+        source.note(f"left out {counted(demands, 'line')} in the folder {_DEMAND_FOLDER!r}.")
+    return parsed
 
 
 def _parse(source: Source, text: str) -> Any:
@@ -64,19 +69,19 @@ def _parse(source: Source, text: str) -> Any:
     if re.match(r"(?i)\s*<!doctype html", text):
         raise source.error(f"this is {_OTHER_XML['html']}.")
     try:
-        return ElementTree.fromstring(_with_prefixes(re.sub(r"\A(\s*+)<\?xml[^>]*>", r"\1", text)))
+        return ElementTree.fromstring(_with_prefixes_declared(re.sub(r"\A(\s*+)<\?xml[^>]*>", r"\1", text)))
     except DefusedXmlException as error:
         raise source.error("this XML declares entities, which are never expanded. Remove its DOCTYPE.") from error
     except ElementTree.ParseError as error:
         problem = str(error).partition(":")[0]
-        cure = "Export it again, and write & as &amp;."
+        hint = "Export it again, and write & as &amp;."
         raise InputError(
-            f"{source.path}, line {error.position[0]}: this is not valid XML ({problem}). {cure}"
+            f"{source.path}, line {error.position[0]}: this is not valid XML ({problem}). {hint}"
         ) from error
 
 
-def _with_prefixes(text: str) -> str:
-    """Many programs use KML's usual prefixes without declaring them."""
+def _with_prefixes_declared(text: str) -> str:
+    """Declare KML's usual namespace prefixes, which many programs use without declaring them."""
     root = re.search(r"<kml(?=[\s>])([^<>]*+)", text)
     if root is None:
         return text
@@ -85,14 +90,17 @@ def _with_prefixes(text: str) -> str:
 
 
 def _tag(element: Any) -> str:
+    """Return the element's tag without its namespace."""
     return str(element.tag.rpartition("}")[2])
 
 
 def _text(element: Any, tag: str) -> str:
+    """Return the text of the element's first child that has this tag, or ''."""
     return next(((child.text or "").strip() for child in element if _tag(child) == tag), "")
 
 
 def _properties(placemark: Any) -> dict[str, str]:
+    """Return the placemark's name and its extended data. Data called `Name` is left out, as it would clash."""
     properties = {"name": _text(placemark, "name")}
     for element in placemark.iter():
         if _tag(element) in ("Data", "SimpleData") and not properties.get(key := element.get("name", "")):
@@ -103,16 +111,17 @@ def _properties(placemark: Any) -> dict[str, str]:
 
 
 def _shapes(source: Source, number: int, placemark: Any) -> Iterator[list[Vertex]]:
+    """Yield the vertices of each point and line in a placemark."""
     for element in placemark.iter():
         if _tag(element) in ("Point", "LineString"):
-            tuples = ",".join(part.strip() for part in _text(element, "coordinates").split(",")).split()
-            vertices = [each.split(",") for each in tuples]
-            if any(len(vertex) not in (2, 3) for vertex in vertices) or (len(vertices) > 1) != (
-                _tag(element) != "Point"
-            ):
-                if not vertices:
-                    continue
-                cure = "Write longitude,latitude or longitude,latitude,height, with spaces between a line's points."
-                raise InputError(f"{source.path}, feature {number}: cannot read its coordinates. {cure}")
-            lifted = _text(element, "altitudeMode") in _LIFTED  # by default, heights are void
-            yield [[*vertex[:2], vertex[2] if lifted and len(vertex) > 2 else ""] for vertex in vertices]
+            # Spaces separate the vertices, so those next to a comma are removed first.
+            coordinates = ",".join(part.strip() for part in _text(element, "coordinates").split(","))
+            vertices = [vertex.split(",") for vertex in coordinates.split()]
+            if not vertices:
+                continue
+            count_fits = len(vertices) == 1 if _tag(element) == "Point" else len(vertices) > 1
+            if not count_fits or any(len(vertex) not in (2, 3) for vertex in vertices):
+                hint = "Write longitude,latitude or longitude,latitude,height, with spaces between a line's points."
+                raise InputError(f"{source.path}, feature {number}: cannot read its coordinates. {hint}")
+            has_height = _text(element, "altitudeMode") in _MODES_WITH_HEIGHT
+            yield [[*vertex[:2], vertex[2] if has_height and len(vertex) > 2 else ""] for vertex in vertices]

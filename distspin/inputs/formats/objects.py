@@ -1,123 +1,184 @@
-"""NumPy arrays, DataFrames and NetworkX graphs, as the content of the files that would hold them."""
+"""Take data from Python in place of a file: a NumPy array, a DataFrame, a NetworkX graph, or a list of node pairs.
 
-import csv
-import io
-from collections.abc import Iterable, Mapping
+Each becomes a `Held`. An array of numbers stays an array. Everything else becomes rows of text, as a workbook's sheet
+does, so that the readers of tables treat it just as they treat a file.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from distspin.errors import InputError
+from distspin.inputs.account import shown
 from distspin.inputs.tables import columns
 from distspin.inputs.text import Held
 
-_VALUES = {*columns.RSSI.synonyms, *columns.RSSI.fallbacks, *columns.PATH_LOSS.synonyms, *columns.PATH_GAIN.synonyms}
+_MEASURED = {*columns.RSSI.synonyms, *columns.RSSI.fallbacks, *columns.PATH_LOSS.synonyms, *columns.PATH_GAIN.synonyms}
+"""The bare names of columns that hold measurements."""
 
 
-def _is(value: object, package: str, name: str) -> bool:
-    """`isinstance`, without importing a package that the user may not have."""
-    return any(kind.__name__ == name and kind.__module__.split(".")[0] == package for kind in type(value).__mro__)
+def _is_instance(value: object, package: str, class_name: str) -> bool:
+    """Do what `isinstance` does, without importing a package that the user may not have."""
+    return any(kind.__name__ == class_name and kind.__module__.split(".")[0] == package for kind in type(value).__mro__)
+
+
+def _is_frame(value: object) -> bool:
+    return _is_instance(value, "pandas", "DataFrame")
+
+
+def _is_graph(value: object) -> bool:
+    return _is_instance(value, "networkx", "Graph")
 
 
 def is_object(value: object) -> bool:
-    """Whether `value` is one of the three."""
-    return isinstance(value, np.ndarray) or _is(value, "pandas", "DataFrame") or _is(value, "networkx", "Graph")
+    """Tell whether `value` is something for `hold`: an array, a DataFrame, a graph, or a list or tuple."""
+    return isinstance(value, np.ndarray | list | tuple) or _is_frame(value) or _is_graph(value)
 
 
 def hold(value: Any, key: str) -> Held:
-    """What stands for `value` under a file key. A graph's nodes are the sites, and its edges all else."""
+    """Copy `value` into a `Held` for a file key such as `gains` or `links`. The key is '' if that is not yet known.
+
+    A graph gives its nodes for `sites` and `radios`, and its edges for any other key.
+    """
+    if isinstance(value, list | tuple):
+        if key != "links":
+            hint = "Give the path of a file, or from Python a NumPy array or a DataFrame."
+            raise InputError(f"only network.links can be a list. {hint}", key=f"network.{key}")
+        return _hold_pairs(value)
     if isinstance(value, np.ndarray):
-        return _array(value)
-    if _is(value, "pandas", "DataFrame"):
-        return _frame(value, f"<{key} DataFrame>" if key else "<DataFrame>")
+        is_pairs = key == "links" and value.dtype.kind in "iu" and value.ndim == 2
+        return _hold_pairs(value.tolist()) if is_pairs else _hold_array(value)
+    if _is_frame(value):
+        return _hold_rows(f"<{key} DataFrame>" if key else "<DataFrame>", _rows_of_frame(value, key))
     if key in ("sites", "radios"):
-        return _table(
-            "<graph nodes>", ["name"], (([node], _with_position(data)) for node, data in value.nodes(data=True))
-        )
-    edges = [([one, other], data) for one, other, data in value.edges(data=True)]
+        nodes = [([node], _node_attributes(attributes)) for node, attributes in value.nodes(data=True)]
+        return _hold_rows("<graph nodes>", _rows_of_records(["name"], nodes))
+    edges = [([left, right], attributes) for left, right, attributes in value.edges(data=True)]
     if key == "gains" and not value.is_directed():
-        edges += [(ends[::-1], data) for ends, data in edges]
-    return _table("<graph edges>", ["source", "target"], edges)
+        edges += [(ends[::-1], attributes) for ends, attributes in edges]
+    return _hold_rows("<graph edges>", _rows_of_records(["source", "target"], edges))
 
 
 def files_of(value: Any, given: Mapping[str, Any]) -> tuple[Held, dict[str, Held]]:
-    """What stands for `value` in place of a scenario, and the other file keys that it fills."""
-    if not _is(value, "networkx", "Graph"):
+    """Hold an object that is given in place of a scenario. `given` are the `[network]` keys that the user set.
+
+    Return what stands for the main file, and what stands for other files by their keys. Only a graph can fill two
+    keys: its edges are then the links, and its nodes the sites.
+    """
+    if isinstance(value, list | tuple):
+        hint = "Give a matrix or a table as a NumPy array or a DataFrame. A list of node pairs goes in network.links."
+        raise InputError(f"a {type(value).__name__} is not a scenario. {hint}")
+    if not _is_graph(value):
         return hold(value, ""), {}
     if len(set(map(str, value.nodes))) < len(value):
         raise InputError("<graph>: two nodes have the same name as text, as 1 and '1' do. Rename one.")
-    of_edges = {columns.split_header(str(key))[0] for *_, data in value.edges(data=True) for key in data}
-    of_nodes = {columns.split_header(str(key))[0] for _, data in value.nodes(data=True) for key in data}
-    placed = bool(of_nodes & {"pos", "x", "lat", "latitude"})
-    measured = bool(of_edges & _VALUES - {"power"} or given.get("values"))
-    if given.get("kind", "sites" if placed and not measured else "") == "sites":
-        return hold(value, "links"), {"sites": hold(value, "sites")}
-    if not of_edges and "gains" not in given:
+    on_edges = {columns.split_header(str(name))[0] for *_, attributes in value.edges(data=True) for name in attributes}
+    on_nodes = {columns.split_header(str(name))[0] for _, attributes in value.nodes(data=True) for name in attributes}
+    has_positions = bool(on_nodes & {"pos", "x", "lat", "latitude"})
+    # On an edge, `power` may as well be the transmit power.
+    has_measurements = bool(on_edges & (_MEASURED - {"power"}) or given.get("values"))
+    if given.get("kind", "sites" if has_positions and not has_measurements else "") == "sites":
+        sites = hold(value, "sites")
+        return (sites if "links" in given else hold(value, "links")), {"sites": sites}
+    if not on_edges and "gains" not in given:
         raise InputError(
             "<graph>: there is nothing to get gains from. Give the edges rssi_dbm, or the nodes pos = (x, y)."
         )
     return hold(value, "links" if "gains" in given else "gains"), {}
 
 
-def _held(name: str, content: bytes) -> Held:
-    held = Held(name)
-    held.content = content
+def _hold_pairs(pairs: Sequence[Any]) -> Held:
+    """Hold a list of node pairs as a table of links. Messages count the pairs from 1."""
+    if not pairs:
+        raise InputError("the list is empty. Give pairs of nodes, such as [[0, 1], [2, 3]].", key="network.links")
+    checked = [_checked_pair(pair, number) for number, pair in enumerate(pairs, start=1)]
+    held = _hold_rows("<list of links>", [["left node", "right node"], *checked], first_number=0)
+    held.pairs, held.row_noun = checked, "pair"
     return held
 
 
-def _array(array: Any) -> Held:
+def _checked_pair(pair: Any, number: int) -> list[int | str]:
+    """Return the two nodes of a pair as plain integers or strings. Refuse anything else."""
+
+    def error(problem: str) -> InputError:
+        return InputError(f"pair {number} of the list is {shown(repr(pair), 60)}, {problem}", key="network.links")
+
+    nodes = pair.tolist() if isinstance(pair, np.ndarray) else pair
+    if not isinstance(nodes, list | tuple) or len(nodes) != 2:
+        raise error("which is not two nodes. Give a pair for each link, such as [[0, 1], [2, 3]].")
+    nodes = [node.item() if isinstance(node, np.generic) else node for node in nodes]
+    if any(isinstance(node, bool) or not isinstance(node, int | str) for node in nodes):
+        raise error("but each node must be an integer or a string.")
+    if not all(map(_as_field, nodes)):
+        raise error("in which a name is blank. Name both nodes.")
+    return [int(node) if isinstance(node, int) else str(node) for node in nodes]
+
+
+def _hold_array(array: Any) -> Held:
     if array.dtype.kind in "OU" and array.ndim == 2:
-        return _csv("<array>", array.tolist())
+        return _hold_rows("<array>", array.tolist())
     if array.dtype.names:
-        return _csv("<array>", [array.dtype.names, *array.ravel().tolist()])
+        return _hold_rows("<array>", [array.dtype.names, *array.ravel().tolist()])
     if array.dtype.kind not in "biufc":
         raise InputError(
             f"<array>: it holds {array.dtype.name} in the shape {array.shape}. Give a square matrix of numbers."
         )
     if isinstance(array, np.ma.MaskedArray):
-        array = (array * 1.0).filled(np.nan)
-    stream = io.BytesIO()
-    np.save(stream, np.asarray(array))
-    return _held("<array>", stream.getvalue())
+        array = (array * 1.0).filled(np.nan)  # The product makes floats of integers, which cannot be NaN.
+    held = Held("<array>")
+    held.array = np.array(array)
+    return held
 
 
-def _frame(frame: Any, name: str) -> Held:
+def _rows_of_frame(frame: Any, key: str) -> list[list[Any]]:
+    """Return a DataFrame's rows, laid out as a file would have that matrix or table."""
     header, index = list(frame.columns), list(frame.index)
-    rows = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
-    if header == list(range(len(header))) and index == list(range(len(index))):
-        return _csv(name, [["nan" if cell is None else cell for cell in row] for row in rows])
-    if 2 * len(set(map(str, header)) & set(map(str, index))) > len(header):
-        corner = frame.index.name or "node"
-        return _csv(name, [[corner, *header], *([node, *row] for node, row in zip(index, rows, strict=True))])
-    if header == list(range(len(index))) and all(isinstance(node, str) for node in index):  # names only its rows
-        return _csv(name, [["node", *index], *([node, *row] for node, row in zip(index, rows, strict=True))])
+    rows: list[list[Any]] = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
+
+    def matrix(corner: Any, names: list[Any]) -> list[list[Any]]:
+        return [[corner, *names], *([node, *row] for node, row in zip(index, rows, strict=True))]
+
+    if header == list(range(len(header))) and index == list(range(len(index))):  # no names on either axis
+        return [["nan" if value is None else value for value in row] for row in rows]
+    if 2 * len(set(map(str, header)) & set(map(str, index))) > len(header):  # mostly the same names on both axes
+        return matrix(frame.index.name or "node", header)
+    if header == list(range(len(index))) and all(isinstance(node, str) for node in index):  # names on the rows only
+        return matrix("node", index)
     levels = list(frame.index.names)
-    if any(levels) or frame.index.dtype.kind not in "iu" or name.startswith(("<sites", "<radios")):
-        keys = [list(key) if len(levels) > 1 else [key] for key in index]
-        return _csv(name, [[*header, *(level or "label" for level in levels)], *map(list.__add__, rows, keys)])
-    return _csv(name, [header, *rows])
+    index_holds_ids = any(levels) or frame.index.dtype.kind not in "iu" or key in ("sites", "radios")
+    if index_holds_ids:  # Each level of the index becomes one more column.
+        header += [level or "label" for level in levels]
+        for row, label in zip(rows, index, strict=True):
+            row.extend(label if len(levels) > 1 else [label])
+    return [header, *rows]
 
 
-def _with_position(data: Mapping[Any, Any]) -> dict[Any, Any]:
-    """NetworkX keeps coordinates in `pos`."""
-    rest = {key: value for key, value in data.items() if key not in ("pos", "name")}
-    position = data.get("pos")
-    given = position if isinstance(position, tuple | list | np.ndarray) else ()
-    return dict(zip(("x", "y", "height_m"), given, strict=False)) | rest
+def _node_attributes(attributes: Mapping[Any, Any]) -> dict[Any, Any]:
+    """Return a node's attributes, with NetworkX's `pos` split into `x`, `y` and `height_m`."""
+    others = {name: value for name, value in attributes.items() if name not in ("pos", "name")}
+    position = attributes.get("pos")
+    if not isinstance(position, tuple | list | np.ndarray):
+        return others
+    return dict(zip(("x", "y", "height_m"), position, strict=False)) | others
 
 
-def _table(name: str, header: list[str], records: Iterable[tuple[list[Any], Mapping[Any, Any]]]) -> Held:
-    listed = list(records)
-    keys = list(dict.fromkeys(key for _, data in listed for key in data if key not in header))
-    return _csv(name, [header + keys, *(ids + [data.get(key) for key in keys] for ids, data in listed)])
+def _rows_of_records(id_columns: list[str], records: list[tuple[list[Any], dict[Any, Any]]]) -> list[list[Any]]:
+    """Return a header, and a row for each of a graph's nodes or edges. A record is its ids and its attributes."""
+    names = list(dict.fromkeys(name for _, attributes in records for name in attributes if name not in id_columns))
+    return [id_columns + names, *(ids + [attributes.get(name) for name in names] for ids, attributes in records)]
 
 
-def _csv(name: str, rows: Iterable[Iterable[Any]]) -> Held:
-    def text(cell: Any) -> str:
-        if isinstance(cell, float | np.floating):  # a column of ids turns to floats when one is missing
-            return "" if np.isnan(cell) else repr(float(cell)).removesuffix(".0")
-        return "" if cell is None else str(cell)
+def _hold_rows(name: str, rows: Iterable[Iterable[Any]], first_number: int = 1) -> Held:
+    """Hold rows as text. They are numbered as the lines of a file are, and blank ones are left out."""
+    numbered = enumerate(([_as_field(value) for value in row] for row in rows), start=first_number)
+    held = Held(name)
+    held.rows = [(number, fields) for number, fields in numbered if any(fields)]
+    return held
 
-    stream = io.StringIO()
-    csv.writer(stream, lineterminator="\n").writerows(map(text, row) for row in rows)
-    return _held(name, stream.getvalue().encode("utf-8-sig", "replace"))
+
+def _as_field(value: Any) -> str:
+    """Write a value as text. A whole float loses its `.0`, because pandas makes floats of ids if one is missing."""
+    if isinstance(value, float | np.floating):
+        return "" if np.isnan(value) else repr(float(value)).removesuffix(".0")
+    return "" if value is None else str(value).strip()

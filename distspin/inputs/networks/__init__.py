@@ -1,1 +1,1 @@
-"""From a scenario's keys and files to its network."""
+"""Make the network of a scenario from its keys and files. There is one module for each kind of network."""

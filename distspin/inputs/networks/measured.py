@@ -1,5 +1,6 @@
-"""Networks from measured powers between nodes."""
+"""Read a network of the kind `measured`: the powers that nodes receive from each other, and the links among them."""
 
+import json
 import re
 import unicodedata
 from collections import defaultdict
@@ -8,10 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from distspin.errors import InputError
-from distspin.inputs.account import Account, some
+from distspin.inputs.account import Account, counted, some
 from distspin.inputs.readings.powers import Powers, read_powers
 from distspin.inputs.scenario.network_keys import MeasuredNetwork
-from distspin.inputs.sites.rows import merge, name_links, read_rows, repeats, table_of_names
+from distspin.inputs.sites.rows import find_repeats, merge_repeats, name_links, read_link_rows, table_of_names
 from distspin.inputs.tables import columns
 from distspin.inputs.tables.source import Source
 from distspin.radio.arrays import Ints
@@ -22,24 +23,25 @@ Links = dict[str, tuple[str, str]]
 """Each link's left and right node."""
 
 _MAX_PATHS = 16_000_000
+"""The most paths from one link's end to another's. A node that is in several links multiplies them."""
+_MAX_SPELLING_NOTES = 5
 
 
 def read_measured(keys: MeasuredNetwork, account: Account) -> RadioNetwork:
-    """The network that `keys` describe."""
+    """Read the network from the files that `keys` name. If they name no links, the nodes are paired by strength."""
     source = Source(keys.gains, keys, account)
     powers, nodes = read_powers(source, keys)
     if keys.links is None:
         links = pair_nodes(powers)
         if not links:
             raise source.error("no two nodes are measured both ways, so there is no link. Add such rows.")
-        if spare := len(nodes) - 2 * len(links):
-            source.note(f"pairing made {len(links)} links and left out {spare} nodes.")
+        source.note(_pairing_note(links, len(nodes)))
         account.assumed["links"] = "the nodes paired, strongest first"
     else:
         links = read_links(Source(keys.links, keys, account), Path(keys.gains).name, powers)
     used = {node for ends in links.values() for node in ends}
     account.leave_out("nodes", sorted(nodes - used, key=lambda node: (len(node), node)))
-    for text in _look_alikes(nodes, used if keys.links else set())[:5]:
+    for text in _spelling_notes(nodes, used if keys.links else set())[:_MAX_SPELLING_NOTES]:
         source.note(text)
     noise_dbm = account.setting(keys, "noise_dbm", keys.noise_dbm)
     try:
@@ -48,13 +50,27 @@ def read_measured(keys: MeasuredNetwork, account: Account) -> RadioNetwork:
         raise InputError(f"{keys.links or keys.gains}: {error}") from error
 
 
+def _pairing_note(links: Links, node_count: int) -> str:
+    """Tell the user how the nodes were paired, and how to name the links instead."""
+    outcome = f"{counted(len(links), 'link')} ({some(links)})"
+    if unpaired := node_count - 2 * len(links):
+        outcome += f" and left out {counted(unpaired, 'node')}"
+    first_pair = [node[:60] for node in next(iter(links.values()))]
+    example = json.dumps([first_pair], ensure_ascii=False)  # this is valid in both Python and TOML
+    return (
+        "no links were named, so the nodes were paired by strength, first the two that hear each other best. "
+        f"That made {outcome}. To name the links, set network.links to a list of node pairs, such as {example}, "
+        "or to a table of left,right."
+    )
+
+
 def read_links(source: Source, gains: str, powers: Powers) -> Links:
-    """The links file, each of whose links is measured both ways."""
+    """Read the table of links, and check that each is measured both ways. `gains` names the file of the powers."""
     table = table_of_names(source)
     if table is None:
         raise source.no_header(columns.ENDS)
-    rows = read_rows(table, (), (), wired=False)
-    rows = merge(table, rows, repeats(rows, lambda end: end.name))
+    rows = read_link_rows(table, (), (), skip_wired=False)
+    rows = merge_repeats(table, rows, find_repeats(rows, lambda end: end.name))
     name_links(table, rows)
     table.record("links between nodes")
     links: Links = {}
@@ -69,8 +85,12 @@ def read_links(source: Source, gains: str, powers: Powers) -> Links:
     return links
 
 
-def _look_alikes(nodes: set[str], linked: set[str]) -> list[str]:
-    """One node under two spellings loses interference. Those that a links file tells apart are meant to differ."""
+def _spelling_notes(nodes: set[str], linked: set[str]) -> list[str]:
+    """Write notes on names that may be two spellings of one node, which would lose some of its interference.
+
+    `linked` are the nodes that the user named in links. Two of those, such as `007` and `7`, are meant to differ,
+    unless they differ only in case.
+    """
     alike: dict[str, list[str]] = defaultdict(list)
     for node in sorted(nodes):
         alike[unicodedata.normalize("NFKC", node).casefold().removesuffix(".0").lstrip("0")].append(node)
@@ -78,65 +98,82 @@ def _look_alikes(nodes: set[str], linked: set[str]) -> list[str]:
     for names in alike.values():
         known = [name for name in names if name in linked]
         if known:
-            slips = (name for name in names if name not in linked)
-            texts += [f"ignored node {name!r}, which is in no link. Is it {known[-1]!r}?" for name in slips]
+            unlinked = (name for name in names if name not in linked)
+            texts += [f"ignored node {name!r}, which is in no link. Is it {known[-1]!r}?" for name in unlinked]
         if len(names) > 1 and (not known or len({name.casefold() for name in known}) < len(known)):
             texts.append(f"{some(names)} count as different nodes. If they are one, spell it one way.")
     return texts
 
 
 def pair_nodes(powers: Powers) -> Links:
-    """Pair the two free nodes whose weaker direction is strongest, again and again."""
+    """Make links by pairing the two free nodes whose weaker direction is strongest, again and again."""
 
-    def natural(name: str) -> tuple[list[str], str]:
+    def natural_order(name: str) -> tuple[list[str], str]:
+        """Sort `n2` before `n10`."""
         return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", name)], name
 
-    nodes = sorted({node for pair in powers for node in pair}, key=natural)
-    rank = {node: place for place, node in enumerate(nodes)}
-    channels = [
+    nodes = sorted({node for pair in powers for node in pair}, key=natural_order)
+    rank = {node: index for index, node in enumerate(nodes)}
+    candidates = [
         (-min(power, powers[rx, tx]), rank[tx], rank[rx])
         for (tx, rx), power in powers.items()
         if rank[tx] < rank[rx] and (rx, tx) in powers
     ]
     partner: dict[int, int] = {}
-    for _, left, right in sorted(channels):
+    for _, left, right in sorted(candidates):
         if left not in partner and right not in partner:
             partner[left], partner[right] = right, left
     links: Links = {}
     for left, right in sorted(partner.items()):
         if left < right:
             name = f"{nodes[left]}-{nodes[right]}"
-            while name in links:  # a-b with c, and a with b-c
+            while name in links:  # The nodes `a-b` and `c` give the same name as `a` and `b-c`.
                 name += "'"
             links[name] = nodes[left], nodes[right]
     return links
 
 
 def _network(links: Links, powers: Powers, noise_mw: float) -> RadioNetwork:
+    """Build the network from the powers between nodes. Each node is a radio, which several links may share."""
     count, ids = len(links), tuple(links)
-    number = {node: place for place, node in enumerate(dict.fromkeys(node for ends in links.values() for node in ends))}
+    nodes = list(dict.fromkeys(node for ends in links.values() for node in ends))
+    number = {node: index for index, node in enumerate(nodes)}
     radios = np.array([[number[node] for node in ends] for ends in links.values()])
     snr = np.array([[powers[left, right], powers[right, left]] for left, right in links.values()]) / noise_mw
-    used = [(number[tx], number[rx], power) for (tx, rx), power in powers.items() if tx in number and rx in number]
-    entries = np.array(used)
+    entries = np.array(
+        [(number[tx], number[rx], power) for (tx, rx), power in powers.items() if tx in number and rx in number]
+    )
     senders, receivers = entries.T[:2].astype(np.int64)
-    served = np.bincount(radios.ravel())
-    if (served[senders] * served[receivers]).sum() > _MAX_PATHS:
+    link_counts = np.bincount(radios.ravel())
+    if (link_counts[senders] * link_counts[receivers]).sum() > _MAX_PATHS:
         raise InputError(f"the links hear each other over more than {_MAX_PATHS:,} paths. Use fewer links.")
-    cells = Cells.of_radios(radios, ids, list(number))
-    first, sending = _ends_at(senders, radios)
-    second, receiving = _ends_at(receivers[first], radios)
-    (source, sender), (victim, receiver) = np.divmod(sending[second], 2), np.divmod(receiving, 2)
-    meet = (source != victim) & ((cells.of[source] != cells.of[victim]) | (cells.turn[source] == cells.turn[victim]))
-    pairs, places = gather_pairs(count, source[meet], victim[meet])
+    cells = Cells.of_radios(radios, ids, nodes)
+
+    # Each measured power gives a path from every link end at its sender to every link end at its receiver.
+    entry, sending_end = _ends_at(senders, radios)
+    repeated, receiving_end = _ends_at(receivers[entry], radios)
+    entry, sending_end = entry[repeated], sending_end[repeated]
+    source, source_side = np.divmod(sending_end, 2)
+    victim, victim_side = np.divmod(receiving_end, 2)
+
+    # Links of one cell that take turns never send at the same time.
+    simultaneous = (cells.of[source] != cells.of[victim]) | (cells.turn[source] == cells.turn[victim])
+    interferes = (source != victim) & simultaneous
+    pairs, indices = gather_pairs(count, source[interferes], victim[interferes])
     by_node = np.zeros((len(pairs), 2, 2, 2))
-    by_node[*places, sender[meet], receiver[meet]] = entries[first[second[meet]], 2] / noise_mw
+    by_node[*indices, source_side[interferes], victim_side[interferes]] = entries[entry[interferes], 2] / noise_mw
     return RadioNetwork(ids, snr, pairs, by_spin(by_node), np.zeros((count, 2)), np.ones((count, 2)), cells=cells)
 
 
 def _ends_at(nodes: Ints, radios: Ints) -> tuple[Ints, Ints]:
-    """For each link's end at each of `nodes`: the node's place in `nodes`, and the end, 2 × link + side."""
-    served = np.bincount(radios.ravel())
-    places = np.repeat(np.arange(len(nodes)), served[nodes])
-    within = np.arange(len(places)) - (served[nodes].cumsum() - served[nodes])[places]
-    return places, radios.ravel().argsort(kind="stable")[(served.cumsum() - served)[nodes[places]] + within]
+    """List every link end at each of `nodes`. `radios` holds the two nodes of each link.
+
+    Return two arrays with an item for each such end: the index into `nodes`, and the end as 2 × link + side.
+    """
+    link_counts = np.bincount(radios.ravel())
+    ends_by_node = radios.ravel().argsort(kind="stable")
+    first_end = link_counts.cumsum() - link_counts  # where each node starts in `ends_by_node`
+    counts = link_counts[nodes]
+    indices = np.repeat(np.arange(len(nodes)), counts)
+    nth_end = np.arange(len(indices)) - (counts.cumsum() - counts)[indices]
+    return indices, ends_by_node[first_end[nodes[indices]] + nth_end]

@@ -1,21 +1,23 @@
-"""Networks of sites, from whichever form the files have."""
+"""Read a network of the kind `sites`, from tables, a map or a topology."""
 
-from distspin.errors import InputError
+from itertools import product
+
+from distspin.errors import InputError, override
 from distspin.inputs.account import Account
 from distspin.inputs.formats.documents import read_document
 from distspin.inputs.scenario.network_keys import SitesNetwork
-from distspin.inputs.sites.by_coordinates import read_meeting
+from distspin.inputs.sites.by_coordinates import read_by_coordinates
 from distspin.inputs.sites.inventory import Inventory
 from distspin.inputs.sites.named import Tables, read_named, table_of_radios, table_of_sites
-from distspin.inputs.sites.rows import table_of_names, table_of_places
+from distspin.inputs.sites.rows import table_of_names, table_of_positions
 from distspin.inputs.tables import columns
-from distspin.inputs.tables.source import Source
+from distspin.inputs.tables.source import DOCUMENT_FORMATS, Source
 
 
 def read_sites(keys: SitesNetwork, account: Account) -> Inventory:
-    """The sites, radios and links that `keys` describe."""
+    """Read the sites, radios and links from the files that `keys` name."""
     source = Source(keys.links, keys, account)
-    if source.format in ("json", "xml", "kmz"):
+    if source.format in DOCUMENT_FORMATS:
         for key in ("sites", "radios"):
             if getattr(keys, key):
                 raise InputError(
@@ -25,9 +27,10 @@ def read_sites(keys: SitesNetwork, account: Account) -> Inventory:
     if keys.sites is None:
         if keys.radios:
             raise InputError("radios stand on sites. Name the table of their positions.", key="network.sites")
-        if found := table_of_places(source, columns.DEGREES, columns.METRES):
-            inventory = read_meeting(*found, keys)
-            found[0].record("links by position, whose ends that meet are a site")
+        if positioned := table_of_positions(source, columns.DEGREES, columns.METRES):
+            table, axes = positioned
+            inventory = read_by_coordinates(table, axes, keys)
+            table.record("links by position, whose ends that meet are a site")
             return inventory
         if table_of_names(source):
             raise needs_sites(source)
@@ -36,12 +39,16 @@ def read_sites(keys: SitesNetwork, account: Account) -> Inventory:
     links = table_of_names(source)
     if links is None:
         raise source.no_header(columns.ENDS)
-    sites = table_of_sites(source := Source(keys.sites, keys, account))
+    source = Source(keys.sites, keys, account)
+    sites = table_of_sites(source)
     if sites is None:
         raise source.no_header([columns.SITE, *columns.SITE_METRES], [columns.SITE, *columns.SITE_DEGREES])
     radios = None
-    if keys.radios and (radios := table_of_radios(source := Source(keys.radios, keys, account))) is None:
-        raise source.no_header([columns.RADIO, columns.RADIO_SITE])
+    if keys.radios:
+        source = Source(keys.radios, keys, account)
+        radios = table_of_radios(source)
+        if radios is None:
+            raise source.no_header([columns.RADIO, columns.RADIO_SITE])
     inventory = read_named(Tables(links, sites, radios), keys)
     sites.record("sites")
     if radios:
@@ -50,18 +57,25 @@ def read_sites(keys: SitesNetwork, account: Account) -> Inventory:
     return inventory
 
 
-def beside(source: Source, own: tuple[str, ...], others: tuple[str, ...]) -> str:
-    """The file in the same folder whose name has one of the `others` for one of the `own` words, else `FILE`."""
+def companion_file(source: Source, words: tuple[str, ...], replacements: tuple[str, ...]) -> str:
+    """Guess the name of a file that belongs with `source`, such as `town_sites.csv` for `town_links.csv`.
+
+    It lies in the same folder, and its name has one of the `replacements` in place of one of the `words`.
+    If there is no such file, return the placeholder `FILE`.
+    """
     path = source.path
-    stems = (path.stem.replace(word, other) for word in own if word in path.stem for other in others)
-    return next((stem + path.suffix for stem in stems if path.with_name(stem + path.suffix).is_file()), "FILE")
+    for word, replacement in product(words, replacements):
+        name = path.stem.replace(word, replacement) + path.suffix
+        if word in path.stem and path.with_name(name).is_file():
+            return name
+    return "FILE"
 
 
 def needs_sites(source: Source) -> InputError:
-    """The error for links by name with nothing else, which points to a likely table beside them."""
-    likely = beside(source, ("links", "edges"), ("sites", "nodes"))
+    """Return the error for a table of links that has only the names of their ends."""
+    likely = companion_file(source, ("links", "edges"), ("sites", "nodes"))
     return source.error(
         "these links name their ends, but not where they are or what they hear. "
-        f"Add the table of positions with --set network.sites={likely}, "
+        f"Add the table of positions with {override('network.sites', likely)}, "
         "or of measured powers with network.gains. If a column here holds those, name it in network.columns.rssi_dbm."
     )

@@ -1,4 +1,4 @@
-"""Measurements in an npy, npz or mat file."""
+"""Read measurements from a NumPy array, or from an npy, npz or mat file."""
 
 from typing import Any
 
@@ -8,17 +8,16 @@ from distspin.errors import InputError, suggestion
 from distspin.inputs.account import some
 from distspin.inputs.formats.arrays import read_arrays
 from distspin.inputs.readings.entries import Entries
-from distspin.inputs.readings.matrices import MAX_NODES, numbered
+from distspin.inputs.readings.matrices import MAX_NODES, square_matrix
 from distspin.inputs.scenario.network_keys import MeasuredNetwork
-from distspin.inputs.tables.sheet import Reading
+from distspin.inputs.tables.sheet import Sheet
 from distspin.inputs.tables.source import Source
-from distspin.inputs.tables.table import Table
 
 
 def from_array(source: Source, keys: MeasuredNetwork) -> Entries:
-    """A square matrix, or three columns of sender, receiver and value."""
+    """Read an array that is a square matrix, or that has three columns: sender, receiver and value."""
     arrays = read_arrays(source)
-    name = _chosen(source, arrays, keys.variable)
+    name = _choose_array(source, arrays, keys.variable)
     array = np.squeeze(arrays[name]) if arrays[name].ndim > 2 else arrays[name]
     what = f"{name!r}" if name else "the array"
     if array.dtype.kind == "c":
@@ -33,27 +32,34 @@ def from_array(source: Source, keys: MeasuredNetwork) -> Entries:
         raise source.error(f"{what} has over {MAX_NODES**2:,} entries. List only the pairs that hear each other.")
     with np.errstate(all="ignore"):
         array = array.astype(float)
-    table = Table(source, Reading(lambda: iter(()), noun="row"), (0, []), [])
-    ids = array[:, :2]
-    named = bool((np.isfinite(ids) & (ids >= 0) & (ids == np.floor(ids))).all() and (ids[:, 0] != ids[:, 1]).any())
-    square = shape[0] == shape[1]
-    if shape[1] == 3 and named and (keys.layout == "list" or not square or (not keys.layout and _varies(array))):
+    table = source.table_in(Sheet(lambda: iter(()), row_noun="row"))  # It has no rows, and serves to word errors.
+    if _is_list(array, keys):
         rows = ((n, f"{tx:.0f}", f"{rx:.0f}", repr(value)) for n, (tx, rx, value) in enumerate(array.tolist(), 1))
         return Entries(table, rows, "an array of sender, receiver and value")
-    if not square:
+    if shape[0] != shape[1]:
         raise source.error(f"{what} has three columns, but the first two are not node numbers. Give a square matrix.")
-    labels = [a for a in arrays.values() if a.dtype.kind == "U" and a.shape == shape[:1]]
+    # An archive may hold the nodes' names too, as its only array of strings of the right length.
+    labels = [other for other in arrays.values() if other.dtype.kind == "U" and other.shape == shape[:1]]
     names = [str(node).strip() for node in labels[0]] if len(labels) == 1 else None
     if names and len(set(names) - {""}) < len(names):
         raise source.error("a node's name is blank or there twice. Give each row its own.")
-    return numbered(table, [(n, list(map(repr, row.tolist()))) for n, row in enumerate(array, 1)], names, keys)
+    return square_matrix(table, [(n, list(map(repr, row.tolist()))) for n, row in enumerate(array, 1)], names, keys)
 
 
-def _varies(array: Any) -> bool:
-    return len(np.unique(array.diagonal())) > 1
+def _is_list(array: Any, keys: MeasuredNetwork) -> bool:
+    """Tell whether the array is a list of sender, receiver and value."""
+    ids = array[:, :2]
+    are_node_numbers = (np.isfinite(ids) & (ids >= 0) & (ids == np.floor(ids))).all()
+    if array.shape[1] != 3 or not are_node_numbers or (ids[:, 0] == ids[:, 1]).all():
+        return False
+    if len(array) != 3:
+        return True
+    # Three rows of three could be a matrix as well. A matrix has one value all along its diagonal.
+    return keys.layout == "list" if keys.layout else len(np.unique(array.diagonal())) > 1
 
 
-def _chosen(source: Source, arrays: dict[str, Any], variable: str | None) -> str:
+def _choose_array(source: Source, arrays: dict[str, Any], variable: str | None) -> str:
+    """Return the name of the array to read: the user's `variable`, or else the only one that can be measurements."""
     if variable is not None:
         if variable not in arrays:
             problem = f"{source.path.name} has no array {variable!r}"
@@ -64,7 +70,6 @@ def _chosen(source: Source, arrays: dict[str, Any], variable: str | None) -> str
     if len(matrices) > 1:
         raise source.error(f"there are several matrices ({some(matrices, 8)}). Choose one with network.variable.")
     if not matrices and len(arrays) != 1:
-        raise source.error(
-            f"there is no full matrix of numbers{' among ' + some(arrays, 8) if arrays else ''}. Save one."
-        )
+        among = f" among {some(arrays, 8)}" if arrays else ""
+        raise source.error(f"there is no full matrix of numbers{among}. Save one.")
     return (matrices or list(arrays))[0]

@@ -1,9 +1,7 @@
-"""Measurements with a row each: under a header, with none, or in TOSSIM's form."""
+"""Read lists that have one measurement in each row: with a header, without one, or as the simulator TOSSIM has them."""
 
-import math
 import re
 import statistics
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -11,11 +9,11 @@ from distspin.errors import InputError
 from distspin.inputs.account import counted
 from distspin.inputs.readings.entries import Entries, Entry
 from distspin.inputs.scenario.network_keys import MeasuredNetwork
-from distspin.inputs.sites.settings import label
+from distspin.inputs.sites.settings import channel_label
 from distspin.inputs.tables import columns
 from distspin.inputs.tables.columns import Column
-from distspin.inputs.tables.numbers import PLAIN, is_nothing, loosely
-from distspin.inputs.tables.sheet import Reading, Row, is_comment
+from distspin.inputs.tables.numbers import PLAIN_NUMBER, is_missing, loose_number
+from distspin.inputs.tables.sheet import Row, Sheet, is_comment
 from distspin.inputs.tables.source import Source
 from distspin.inputs.tables.table import Table
 
@@ -25,51 +23,55 @@ VALUE_COLUMNS = {
     "db-gain": columns.PATH_GAIN,
     "linear-gain": columns.PATH_GAIN,
 }
+"""For each choice of `network.values`, the column that holds such values."""
 _CHANNEL = replace(columns.CHANNEL, synonyms=(), fallbacks=("channel", *columns.CHANNEL.fallbacks, "frequency", "freq"))
 
 
-def headed(source: Source, keys: MeasuredNetwork) -> Entries | None:
-    """Rows under a header that names the sender, the receiver and the value."""
-    own = VALUE_COLUMNS[keys.values or "dbm"]
-    for column in (own, columns.RSSI, columns.PATH_LOSS, columns.PATH_GAIN, columns.WEIGHT):
-        table = source.table([columns.TX, columns.RX, column])
+def with_header(source: Source, keys: MeasuredNetwork) -> Entries | None:
+    """Read rows under a header that names the sender, the receiver and the value."""
+    expected = VALUE_COLUMNS[keys.values or "dbm"]
+    for column in (expected, columns.RSSI, columns.PATH_LOSS, columns.PATH_GAIN, columns.WEIGHT):
+        table = source.find_table([columns.TX, columns.RX, column])
         if table is None:
             continue
         title = table.title(column)
         if column is columns.WEIGHT and not keys.values:
             table.note(f"took {title!r} as received power in dBm. If it is not, set network.values.")
         elif column is columns.PATH_LOSS and not keys.values:
-            cure = 'Set network.values = "path-loss", and network.tx_power_dbm.'
-            raise table.error(table.header_line, f"{title!r} is path loss, not received power. {cure}")
+            hint = 'Set network.values = "path-loss", and network.tx_power_dbm.'
+            raise table.error(table.header_line, f"{title!r} is path loss, not received power. {hint}")
         elif column is columns.PATH_GAIN and not keys.values:
-            cure = 'Set network.values = "db-gain" or "linear-gain", and network.tx_power_dbm.'
-            raise table.error(table.header_line, f"{title!r} is a gain, not received power. {cure}")
-        elif column not in (own, columns.WEIGHT):
+            hint = 'Set network.values = "db-gain" or "linear-gain", and network.tx_power_dbm.'
+            raise table.error(table.header_line, f"{title!r} is a gain, not received power. {hint}")
+        elif column not in (expected, columns.WEIGHT):
             table.note(f"read {title!r} as {keys.values}, since network.values says so.")
-        return Entries(table, _rows(table.bind(_CHANNEL, columns.PDR), column, keys), "a list of measurements")
+        return Entries(table, _entries(table.bind(_CHANNEL, columns.PDR), column, keys), "a list of measurements")
     return None
 
 
-def _rows(table: Table, value: Column, keys: MeasuredNetwork) -> Iterator[Entry]:
-    wanted = keys.channels and {label(channel) for channel in keys.channels}
-    seen: Counter[str] = Counter()
-    labels: dict[str, str] = {}
-    lost, cell = 0, table.cell
+def _entries(table: Table, value: Column, keys: MeasuredNetwork) -> Iterator[Entry]:
+    """Yield the rows on the channels that the user wants, except those in which no packet was delivered."""
+    wanted = {channel_label(channel) for channel in keys.channels or ()}
+    seen: set[str] = set()
+    labels: dict[str, str] = {}  # a cache of `channel_label`, since a list may have millions of rows
+    undelivered, field = 0, table.field
     for row in table.rows():
-        typed, reading = cell(row, _CHANNEL), cell(row, value)
-        if typed not in labels:
-            labels[typed] = label(typed)
-        if typed and reading:
-            seen[labels[typed]] += 1
-        if wanted and labels[typed] not in wanted:
+        channel, reading = field(row, _CHANNEL), field(row, value)
+        if channel not in labels:
+            labels[channel] = channel_label(channel)
+        if channel and reading:
+            seen.add(labels[channel])
+        if wanted and labels[channel] not in wanted:
             continue
-        if reading and (pdr := cell(row, columns.PDR)).startswith(("0", ".")) and loosely(pdr.rstrip("%")) == 0:
-            lost += 1
+        if reading and (pdr := field(row, columns.PDR)).startswith(("0", ".")) and loose_number(pdr.rstrip("%")) == 0:
+            undelivered += 1
         else:
-            yield row[0], cell(row, columns.TX), cell(row, columns.RX), reading
+            yield row[0], field(row, columns.TX), field(row, columns.RX), reading
     names = sorted(seen, key=lambda name: (len(name), name))
-    listed = ", ".join(repr(name[:20])[1:-1] for name in names[:20]) + ", …" * (len(names) > 20)
-    if wanted and (absent := sorted(wanted - seen.keys())):
+    listed = ", ".join(repr(name[:20])[1:-1] for name in names[:20])
+    if len(names) > 20:
+        listed += ", …"
+    if wanted and (absent := sorted(wanted - seen)):
         there = f"It has {listed}" if seen else "It has no channel column; remove this key"
         raise InputError(f"{table.path.name} has no channel {absent[0]}. {there}.", key="network.channels")
     if not wanted and len(seen) > 1:
@@ -77,30 +79,30 @@ def _rows(table: Table, value: Column, keys: MeasuredNetwork) -> Iterator[Entry]
             f"averaged {len(seen)} channels ({listed}), between which the result can differ widely. "
             "network.channels chooses among them."
         )
-    if lost:
-        table.note(f"{counted(lost, 'row')} with a pdr of 0 counted as not heard.")
+    if undelivered:
+        table.note(f"{counted(undelivered, 'row')} with a pdr of 0 counted as not heard.")
 
 
 def tossim(source: Source, keys: MeasuredNetwork) -> Entries | None:
-    """Lines of `gain a b dB`, among lines of `noise a floor deviation`."""
-    for reading, top in source.tops:
-        kinds = [cells[0].lower() for _, cells in top if len(cells) > 3 and not is_comment(cells)]
+    """Read TOSSIM's form: lines of `gain a b dB`, among lines of `noise a floor deviation`."""
+    for sheet, first_rows in source.first_rows.items():
+        kinds = [fields[0].lower() for _, fields in first_rows if len(fields) > 3 and not is_comment(fields)]
         if 2 * sum(kind in ("gain", "noise") for kind in kinds) > len(kinds):
-            table = Table(source, reading, (0, []), [])
+            table = source.table_in(sheet)
             return Entries(table, _gain_lines(table, keys), "TOSSIM gains", values="db-gain", tx_power_dbm=0.0)
     return None
 
 
 def _gain_lines(table: Table, keys: MeasuredNetwork) -> Iterator[Entry]:
     floors, started = [], False
-    for line, cells in table.reading.rows():
-        kind = cells[0].lower()
-        if kind == "gain" and len(cells) > 3 and not any(cells[4:]):
-            yield line, _whole(cells[1]), _whole(cells[2]), cells[3]
-        elif kind == "noise" and len(cells) > 2:
-            floors.append(table.number(line, cells[2], replace(columns.RSSI, name="the noise floor")))
-        elif is_comment(cells) or not (started or kind == "gain" or any(loosely(cell) for cell in cells[3:4])):
-            continue
+    for line, fields in table.sheet.rows():
+        kind = fields[0].lower()
+        if kind == "gain" and len(fields) > 3 and not any(fields[4:]):
+            yield line, _node_id(fields[1]), _node_id(fields[2]), fields[3]
+        elif kind == "noise" and len(fields) > 2:
+            floors.append(table.number(line, fields[2], replace(columns.RSSI, name="the noise floor")))
+        elif is_comment(fields) or not (started or kind == "gain" or any(loose_number(field) for field in fields[3:4])):
+            continue  # a comment, or a title above the first line of data
         else:
             raise table.error(line, "this is neither `gain a b dB` nor `noise a dBm deviation`. Correct or remove it.")
         started = True
@@ -111,57 +113,68 @@ def _gain_lines(table: Table, keys: MeasuredNetwork) -> Iterator[Entry]:
         )
 
 
-def _whole(cell: str) -> str:
-    """`1.0` and `1.000e+00` are how a program that knows only floats writes the node 1."""
-    number = float(cell) if "." in cell and PLAIN.fullmatch(cell) and re.search(r"\.0+$|[eE]\+", cell) else math.nan
-    return f"{number:.0f}" if number.is_integer() else cell
+def _node_id(field: str) -> str:
+    """Return a node's id. A program that knows only floats writes the node 1 as `1.0` or `1.000e+00`."""
+    if "." in field and PLAIN_NUMBER.fullmatch(field) and re.search(r"\.0+$|[eE]\+", field):
+        number = float(field)
+        if number.is_integer():
+            return f"{number:.0f}"
+    return field
 
 
-def _is_id(cell: str) -> bool:
-    number = loosely(cell)
-    return not is_nothing(cell) and (number is None or (number >= 0 and number.is_integer()))
+def _is_id(field: str) -> bool:
+    """Tell whether a field could name a node: it is a word, or a whole number that is not negative."""
+    number = loose_number(field)
+    return not is_missing(field) and (number is None or (number >= 0 and number.is_integer()))
 
 
-def headless(source: Source, keys: MeasuredNetwork) -> Entries | None:
-    """Rows that begin with two ids and a number. `network.columns` may count other places from 1."""
+def without_header(source: Source, keys: MeasuredNetwork) -> Entries | None:
+    """Read rows that begin with two ids and a number. `network.columns` may give other columns, counted from 1."""
     value, mapping = VALUE_COLUMNS[keys.values or "dbm"], keys.columns or {}
     usual = {columns.TX: "1", columns.RX: "2", value: "3"}
-    typed = [mapping.get(column.name, place) for column, place in usual.items()]
-    if not all(place.isascii() and place.isdigit() and len(place) < 4 and int(place) for place in typed):
+    numbers = [mapping.get(column.name, number) for column, number in usual.items()]
+    if not all(number.isascii() and number.isdigit() and len(number) < 4 and int(number) for number in numbers):
         return None
-    tx, rx, reading = places = [int(place) - 1 for place in typed]
+    tx, rx, reading = indices = [int(number) - 1 for number in numbers]
 
-    def fits(cells: list[str]) -> bool:
-        if len(cells) <= max(places) or not (keys.layout == "list" or (_is_id(cells[tx]) and _is_id(cells[rx]))):
+    def is_measurement(fields: list[str]) -> bool:
+        if len(fields) <= max(indices):
             return False
-        return loosely(cells[reading]) is not None or (bool(cells[reading]) and is_nothing(cells[reading]))
+        if keys.layout != "list" and not (_is_id(fields[tx]) and _is_id(fields[rx])):
+            return False
+        return loose_number(fields[reading]) is not None or (bool(fields[reading]) and is_missing(fields[reading]))
 
-    for way, top in source.tops:
-        rows = [row for row in top if not is_comment(row[1])]
-        start = next((place for place, (_, cells) in enumerate(rows) if fits(cells)), None)
-        if start is None or 2 * sum(fits(cells) for _, cells in rows[start:]) <= len(rows) - start:
+    for sheet, first_rows in source.first_rows.items():
+        rows = [row for row in first_rows if not is_comment(row[1])]
+        measured = [index for index, (_, fields) in enumerate(rows) if is_measurement(fields)]
+        # From the first measurement on, most rows must be measurements.
+        if not measured or 2 * len(measured) <= len(rows) - measured[0]:
             continue
-        ids = {cells[place] for _, cells in rows[start:] if fits(cells) for place in (tx, rx)}
+        start = measured[0]
+        ids = {rows[index][1][end] for index in measured for end in (tx, rx)}
         while start and len(above := rows[start - 1][1]) > max(tx, rx) and {above[tx], above[rx]} & ids:
-            start -= 1  # a row with a bad value, not a title
-        width = max(len(cells) for _, cells in rows[start:])
+            start -= 1  # The row above names a node, so it is a measurement with a bad value, and not a title.
         if start and sum(map(bool, rows[start - 1][1])) == sum(map(bool, rows[start][1])):
-            return None  # a header, with other names than ours
-        header = [str(place) for place in range(1, width + 1)]
-        table = Table(source, _from_line(way, rows[start][0]), (0, header), [])
-        for column, place in zip(usual, places, strict=True):
-            table.bind_at(column, place)
-        table.note(
-            f"there is no header, so columns {', '.join(typed)} were taken as tx, rx and {value.name}."
-            + f" If the value is in another, set network.columns.{value.name} to its number." * (width > 3)
-        )
-        entries = _rows(table.bind(_CHANNEL, columns.PDR), value, keys)
-        return Entries(table, ((n, _whole(a), _whole(b), cell) for n, a, b, cell in entries), "a list with no header")
+            return None  # The row above is as full as the data, so it is a header with unknown names.
+        width = max(len(fields) for _, fields in rows[start:])
+        header = [str(number) for number in range(1, width + 1)]
+        table = source.table_in(_from_line(sheet, rows[start][0]), (0, header))
+        for column, index in zip(usual, indices, strict=True):
+            table.bind_at(column, index)
+        note = f"there is no header, so columns {', '.join(numbers)} were taken as tx, rx and {value.name}."
+        if width > len(usual):
+            note += f" If the value is in another, set network.columns.{value.name} to its number."
+        table.note(note)
+        entries = _entries(table.bind(_CHANNEL, columns.PDR), value, keys)
+        with_ids = ((line, _node_id(sender), _node_id(receiver), text) for line, sender, receiver, text in entries)
+        return Entries(table, with_ids, "a list with no header")
     return None
 
 
-def _from_line(reading: Reading, first_line: int) -> Reading:
-    def rows() -> Iterator[Row]:
-        return ((line, cells) for line, cells in reading.rows() if line >= first_line and not is_comment(cells))
+def _from_line(sheet: Sheet, first_line: int) -> Sheet:
+    """Return the sheet without its comments, and without the lines above `first_line`."""
 
-    return replace(reading, rows=rows)
+    def rows() -> Iterator[Row]:
+        return ((line, fields) for line, fields in sheet.rows() if line >= first_line and not is_comment(fields))
+
+    return replace(sheet, rows=rows)

@@ -1,4 +1,4 @@
-"""Links that give the coordinates of their ends: those that meet are a site."""
+"""Read links that give the coordinates of their ends. Ends that lie at one spot become one site."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -7,22 +7,34 @@ import numpy as np
 
 from distspin.inputs.account import counted, some
 from distspin.inputs.scenario.network_keys import SitesNetwork
-from distspin.inputs.sites.geography import flatten, gather, in_degrees
-from distspin.inputs.sites.inventory import Inventory, Names, Settings
-from distspin.inputs.sites.named import own_radios
-from distspin.inputs.sites.rows import bind_end_names, drop_loops, merge, name_links, read_rows, repeats
+from distspin.inputs.sites.geography import group_nearby, in_degrees, to_metres
+from distspin.inputs.sites.inventory import Inventory, Settings, UniqueNames
+from distspin.inputs.sites.named import radio_for_each_end
+from distspin.inputs.sites.rows import (
+    End,
+    bind_end_names,
+    find_repeats,
+    merge_repeats,
+    name_links,
+    read_link_rows,
+    without_loops,
+)
 from distspin.inputs.tables import columns
 from distspin.inputs.tables.columns import Column
 from distspin.inputs.tables.table import Table
+from distspin.radio.arrays import Floats
 
 _NEAR_M = 8
+"""The user is told of separate sites that are closer than this."""
 _SAME_HEIGHT_M = 1
-_JOIN = "Raise network.site_radius_m to join them."
+_MARGIN_DEGREES = 0.01
+"""Landmarks that lie further than this outside the area of the links are ignored."""
+_HOW_TO_JOIN = "Raise network.site_radius_m to join them."
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Landmark:
-    """A map's point, which gives its name to the site that it stands on."""
+    """A point on a map. It gives its name, height and settings to the site on which it stands."""
 
     name: str
     lon_lat: tuple[float, float]
@@ -30,60 +42,94 @@ class Landmark:
     settings: Settings = field(default_factory=dict)
 
 
-def read_meeting(
+def read_by_coordinates(
     table: Table, axes: Sequence[Column], keys: SitesNetwork, landmarks: Sequence[Landmark] = ()
 ) -> Inventory:
-    """The inventory of a table of links with coordinates. Each end gets a radio of its own."""
+    """Read a table of links with coordinates into an inventory. Each end gets a radio of its own."""
     bind_end_names(table.bind(*columns.HEIGHTS))
-    links = read_rows(table, axes, columns.SETTINGS, wired=True)
+    links = read_link_rows(table, axes, columns.SETTINGS, skip_wired=True)
     ends = [end for link in links for end in link.ends]
-    places = np.array([end.place for end in ends])
-    degrees = in_degrees(table, axes, keys, places.reshape(-1, 2, 2))
-    metres, marks = places, list(landmarks)
-    if degrees:
-        lines = [link.line for link in links for _ in link.ends]
-        flatten(table, lines, places[:, None], "link")
-        low, high = places.min(axis=0) - 0.01, places.max(axis=0) + 0.01
-        marks = [mark for mark in marks if ((low <= mark.lon_lat) & (mark.lon_lat <= high)).all()]
-        places = np.vstack([places, *(mark.lon_lat for mark in marks)])
-        metres = flatten(table, lines + [0] * len(marks), places[:, None], "link", checked=False)[:, 0]
-    radius_m = table.account.setting(keys, "site_radius_m", 1.0)
-    leader = gather(metres, radius_m)
-    at = {id(end): leader[place] for place, end in enumerate(ends)}
 
-    links = drop_loops(table, links, lambda end: at[id(end)])
-    links = merge(table, links, repeats(links, lambda end: at[id(end)]))
+    # The points are the ends, and after them the landmarks nearby. A site has the number of its first point.
+    positions = np.array([end.position for end in ends])
+    if in_degrees(table, axes, keys, positions.reshape(-1, 2, 2)):
+        lines = [link.line for link in links for _ in link.ends]
+        lon_lat, metres, nearby = _project(table, lines, positions, landmarks)
+    else:
+        lon_lat, metres, nearby = None, positions, []
+    radius_m = table.account.setting(keys, "site_radius_m", 1.0)
+    site_of_point = group_nearby(metres, radius_m)
+    for end, site in zip(ends, site_of_point[: len(ends)], strict=True):
+        end.site = site
+    landmark_at: dict[int, Landmark] = {}
+    for landmark, site in zip(nearby, site_of_point[len(ends) :], strict=True):
+        landmark_at.setdefault(site, landmark)
+
+    links = without_loops(table, links, lambda end: end.site)
+    links = merge_repeats(table, links, find_repeats(links, lambda end: end.site))
     ends = [end for link in links for end in link.ends]
-    used = list(dict.fromkeys(at[id(end)] for end in ends))
-    on_site = dict(zip(leader[len(leader) - len(marks) :][::-1], marks[::-1], strict=True))
-    typed = {at[id(end)]: end.name for end in reversed(ends) if end.name} | {
-        site: mark.name for site, mark in on_site.items() if mark.name
-    }
-    heights = {site: mark.height_m for site, mark in on_site.items()} | {
-        at[id(end)]: end.height_m for end in reversed(ends) if end.height_m is not None
-    }
-    names = Names()
-    site_ids = {site: names.new(typed.get(site, f"s{place}")) for place, site in enumerate(used, start=1)}
+    sites = list(dict.fromkeys(end.site for end in ends))
+
+    # A site takes its landmark's name, or else that of its first named end.
+    given_names = {end.site: end.name for end in reversed(ends) if end.name}
+    given_names |= {site: landmark.name for site, landmark in landmark_at.items() if landmark.name}
+    names = UniqueNames()
+    site_ids = {site: names.new(given_names.get(site, f"s{number}")) for number, site in enumerate(sites, start=1)}
     for end in ends:
-        end.name = site_ids[at[id(end)]]
-    if not table.header_line:  # a map's labels need not differ
-        labels = [link.name for link in links]
-        if len(set(labels)) < len(labels):
-            for link in links:
-                link.name = ""
+        end.name = site_ids[end.site]
+    if not table.has_own_header and len({link.name for link in links}) < len(links):
+        for link in links:  # The labels of this map's lines are not ids, so the links are named after their ends.
+            link.name = ""
     name_links(table, links)
 
-    taken = {id(mark) for site, mark in on_site.items() if site in site_ids}
-    table.account.leave_out("points", (mark.name or "unnamed" for mark in landmarks if id(mark) not in taken))
-    if split := sorted({typed[site] for site in used if site in typed and site_ids[site] != typed[site]}):
-        table.note(f"{some(split)} each name several places, which count as separate sites. {_JOIN}")
-    if radius_m < _NEAR_M and (near := len(used) - len(set(gather(metres[used], _NEAR_M)))):
-        table.note(f"{counted(near, 'site')} within {_NEAR_M} m of another kept apart. {_JOIN}")
-    moved = ((end.name, end.height_m - (heights[at[id(end)]] or 0)) for end in ends if end.height_m is not None)
-    if off := dict.fromkeys(name for name, by_m in moved if abs(by_m) > _SAME_HEIGHT_M):
-        table.note(f"ends at {counted(len(off), 'site')} differ in height, and all take the first one's: {some(off)}.")
-    number = {name: place for place, name in enumerate(site_ids.values())}
-    inherited = [on_site[site].settings if site in on_site else {} for site in used]
-    radios, pairs = own_radios(table, links, number, inherited)
-    lon_lat = places[used] if degrees else None
-    return Inventory(table.path, list(number), metres[used], lon_lat, [heights.get(s) for s in used], radios, pairs)
+    used = {landmark_at[site] for site in sites if site in landmark_at}
+    table.account.leave_out("points", (landmark.name or "unnamed" for landmark in landmarks if landmark not in used))
+    if ambiguous := {given_names[site] for site in sites if given_names.get(site) not in (None, site_ids[site])}:
+        table.note(f"{some(sorted(ambiguous))} each name several places, which count as separate sites. {_HOW_TO_JOIN}")
+    if radius_m < _NEAR_M and (near := len(sites) - len(set(group_nearby(metres[sites], _NEAR_M)))):
+        table.note(f"{counted(near, 'site')} within {_NEAR_M} m of another kept apart. {_HOW_TO_JOIN}")
+    heights = _site_heights(table, ends, landmark_at)
+
+    site_index = {name: index for index, name in enumerate(site_ids.values())}
+    site_settings = [landmark_at[site].settings if site in landmark_at else {} for site in sites]
+    radios, link_radios = radio_for_each_end(table, links, site_index, site_settings)
+    return Inventory(
+        path=table.path,
+        site_ids=list(site_index),
+        position_m=metres[sites],
+        lon_lat=None if lon_lat is None else lon_lat[sites],
+        heights_m=[heights.get(site) for site in sites],
+        radios=radios,
+        links=link_radios,
+    )
+
+
+def _project(
+    table: Table, lines: list[int], ends: Floats, landmarks: Sequence[Landmark]
+) -> tuple[Floats, Floats, list[Landmark]]:
+    """Put the links' ends, given in degrees, and the landmarks near them on one flat map.
+
+    Return the degrees and the metres of all these points, and the landmarks that are among them.
+    """
+    to_metres(table, lines, ends[:, None], "link")  # This refuses an end that lies far from the others.
+    low, high = ends.min(axis=0) - _MARGIN_DEGREES, ends.max(axis=0) + _MARGIN_DEGREES
+    nearby = [landmark for landmark in landmarks if ((low <= landmark.lon_lat) & (landmark.lon_lat <= high)).all()]
+    lon_lat = np.vstack([ends, *(landmark.lon_lat for landmark in nearby)])
+    metres = to_metres(table, lines + [0] * len(nearby), lon_lat[:, None], "link", checked=False)[:, 0]
+    return lon_lat, metres, nearby
+
+
+def _site_heights(table: Table, ends: list[End], landmark_at: dict[int, Landmark]) -> dict[int, float | None]:
+    """Return each site's height: that of its first end that has one, or else that of its landmark."""
+    heights = {site: landmark.height_m for site, landmark in landmark_at.items()}
+    heights |= {end.site: end.height_m for end in reversed(ends) if end.height_m is not None}
+    uneven = dict.fromkeys(
+        end.name
+        for end in ends
+        if end.height_m is not None and abs(end.height_m - (heights[end.site] or 0)) > _SAME_HEIGHT_M
+    )
+    if uneven:
+        table.note(
+            f"ends at {counted(len(uneven), 'site')} differ in height, and all take the first one's: {some(uneven)}."
+        )
+    return heights

@@ -1,4 +1,7 @@
-"""From an inventory to the radio model's input: every blank gets its default."""
+"""Turn an inventory into the radio model's input, by filling in whatever the files left blank.
+
+A radio's setting comes from the files if they give it, else from the scenario's key, else from a default.
+"""
 
 import math
 from collections import Counter
@@ -9,7 +12,7 @@ import numpy as np
 from distspin.errors import InputError
 from distspin.inputs.account import Account, counted
 from distspin.inputs.scenario.network_keys import PositionsNetwork, SitesNetwork
-from distspin.inputs.sites.channels import Sharing, channel_names
+from distspin.inputs.sites.channels import CellSettings, channel_names
 from distspin.inputs.sites.inventory import Inventory, Radio
 from distspin.radio.arrays import Floats
 from distspin.radio.network.sites import Propagation, Sites
@@ -24,43 +27,49 @@ DEFAULTS = {
 }
 _LIGHT_M_PER_US = 299.792458
 _OXYGEN_MHZ = (55_000, 66_000)
+"""The band in which oxygen absorbs strongly."""
+_DOUBTFUL_LOSS_DB = 3
+"""The user is told if `network.reference_loss_db` is further than this from the free-space loss."""
 
 
 def free_space_loss_db(frequency_mhz: float) -> float:
-    """Over the first metre."""
+    """Return the free-space path loss over the first metre."""
     return 20 * math.log10(4 * math.pi * frequency_mhz / _LIGHT_M_PER_US)
 
 
 def complete(
     inventory: Inventory, keys: PositionsNetwork | SitesNetwork, account: Account
 ) -> tuple[Sites, Propagation]:
-    """The network's sites, and the model of what lies between them."""
+    """Return the network's sites with every setting filled in, and the model of propagation between them."""
     return _Completion(inventory, keys, account).result()
 
 
 class _Completion:
+    """Fills in the blanks of one inventory, and records in the account what it assumed."""
+
     def __init__(self, inventory: Inventory, keys: PositionsNetwork | SitesNetwork, account: Account) -> None:
         self.inventory, self.keys, self.account = inventory, keys, account
         self.ends = np.array(list(inventory.links.values()))
         self.site = np.array([radio.site for radio in inventory.radios])
-        self.served = np.bincount(self.ends.ravel()).tolist()
+        self.link_counts = np.bincount(self.ends.ravel()).tolist()  # how many links each radio serves
         self.defaults: dict[str, Any] = DEFAULTS | inventory.defaults
-        self.guessed: Counter[str] = Counter()
+        self.assumed_antennas: Counter[str] = Counter()
 
     def note(self, text: str) -> None:
         self.account.note(f"{self.inventory.path.name}: {text}")
 
     def key(self, name: str) -> Any:
+        """Return the value of a key of `[network]`, or its default."""
         return self.account.setting(self.keys, name, self.defaults.get(name))
 
     def result(self) -> tuple[Sites, Propagation]:
-        inventory, radios, sharing = self.inventory, self.inventory.radios, Sharing(self.inventory)
-        frequencies = sharing.common("frequency_mhz")
-        channels = channel_names(inventory, sharing, frequencies, self.keys, self.account)
-        number = {name: place for place, name in enumerate(dict.fromkeys(channels))}
-        antennas = [self.antenna(radio, links) for radio, links in zip(radios, self.served, strict=True)]
+        inventory, radios, cell_settings = self.inventory, self.inventory.radios, CellSettings(self.inventory)
+        frequencies = cell_settings.common("frequency_mhz")
+        channels = channel_names(inventory, cell_settings, frequencies, self.keys, self.account)
+        channel_index = {name: index for index, name in enumerate(dict.fromkeys(channels))}
+        antennas = [self.antenna(radio, links) for radio, links in zip(radios, self.link_counts, strict=True)]
         gains = [self.gain(radio, kind) for radio, kind in zip(radios, antennas, strict=True)]
-        slots = sharing.slots()
+        slots = cell_settings.slots()
         if 0 < (unknown := int((slots < 0).sum())) < len(slots):
             self.note(f"{counted(unknown, 'radio')} of {len(slots):,} have no slot, so today's plan is incomplete.")
         sites = Sites(
@@ -74,10 +83,10 @@ class _Completion:
             beamwidth_deg=np.array([self.beamwidth(*each) for each in zip(radios, antennas, strict=True)]),
             azimuth_deg=self.azimuths(antennas),
             power_dbm=np.array([self.power(radio) for radio in radios]),
-            channel=np.array([number[name] for name in channels]),
+            channel=np.array([channel_index[name] for name in channels]),
             reference_loss_db=self.reference_losses(frequencies),
             slot=slots,
-            channel_ids=tuple(number),
+            channel_ids=tuple(channel_index),
             link_ids=tuple(inventory.links),
             ends=self.ends,
         )
@@ -94,22 +103,21 @@ class _Completion:
         absorbed = any(low < (mhz or self.keys.frequency_mhz or 0) < high for mhz in set(frequencies))
         if absorbed and self.keys.absorption_db_per_km is None and not propagation.absorption_db_per_km:
             self.note("oxygen absorbs about 15 dB a kilometre near 60 GHz. Set network.absorption_db_per_km.")
-        self.announce()
+        self.note_assumptions()
         return sites, propagation
 
-    def antenna(self, radio: Radio, links: int) -> Any:
-        kind: Any = radio.settings.get("antenna") or self.keys.antenna
-        if kind is None:
-            given = radio.settings.keys()
-            if "antenna" in self.defaults and not (
-                isinstance(self.keys, PositionsNetwork) and "beamwidth_deg" in given
-            ):
-                kind = self.defaults["antenna"]
-            elif "beamwidth_deg" in given and (links == 1 or "azimuth_deg" in given):
-                kind = "sector"
-            else:
-                kind = "dish" if links == 1 else "sector" if "azimuth_deg" in given else "omni"
-            self.guessed[kind] += 1
+    def antenna(self, radio: Radio, link_count: int) -> Any:
+        """Return the radio's kind of antenna. If none is given, choose the one that fits what else is known."""
+        if kind := radio.settings.get("antenna") or self.keys.antenna:
+            return kind
+        has_beamwidth, has_azimuth = "beamwidth_deg" in radio.settings, "azimuth_deg" in radio.settings
+        if "antenna" in self.defaults and not (isinstance(self.keys, PositionsNetwork) and has_beamwidth):
+            kind = self.defaults["antenna"]
+        elif link_count == 1:
+            kind = "sector" if has_beamwidth else "dish"
+        else:
+            kind = "sector" if has_azimuth else "omni"
+        self.assumed_antennas[kind] += 1
         return kind
 
     def gain(self, radio: Radio, kind: str) -> float:
@@ -126,25 +134,28 @@ class _Completion:
         return float(radio.settings["power_dbm"] if "power_dbm" in radio.settings else self.key("tx_power_dbm"))
 
     def azimuths(self, antennas: list[str]) -> Floats:
+        """Return each radio's azimuth. A radio that has none points to the other end of its link."""
         peer = np.empty_like(self.site)
         peer[self.ends] = self.ends[:, ::-1]
         east, north = (self.inventory.position_m[self.site[peer]] - self.inventory.position_m[self.site]).T
         azimuths: Floats = np.degrees(np.arctan2(east, north))
-        unused = 0
-        for place, (radio, kind) in enumerate(zip(self.inventory.radios, antennas, strict=True)):
+        has_unused_azimuth = False
+        for index, (radio, kind) in enumerate(zip(self.inventory.radios, antennas, strict=True)):
             if "azimuth_deg" in radio.settings:
-                azimuths[place] = radio.settings["azimuth_deg"]
-                unused += kind == "omni" and "antenna" not in radio.settings and self.keys.antenna is None
-            elif kind in ("sector", "dish") and self.served[place] > 1:
+                azimuths[index] = radio.settings["azimuth_deg"]
+                if kind == "omni" and "antenna" not in radio.settings and self.keys.antenna is None:
+                    has_unused_azimuth = True
+            elif kind in ("sector", "dish") and self.link_counts[index] > 1:
                 raise InputError(
-                    f"{radio.where}: the {kind} {radio.name!r} serves {self.served[place]} links and has no "
+                    f"{radio.where}: the {kind} {radio.name!r} serves {self.link_counts[index]} links and has no "
                     "azimuth_deg. Give one, or make its antenna omni or steered."
                 )
-        if unused:
+        if has_unused_azimuth:
             self.note("azimuths do nothing for omni antennas. Add an antenna column, or set network.antenna.")
         return azimuths % 360
 
     def heights(self) -> list[float]:
+        """Return each site's height. A site that has none gets `network.height_m`, or else the others' median."""
         heights = self.inventory.heights_m
         known = [height for height in heights if height is not None]
         if len(known) == len(heights) or isinstance(self.keys, PositionsNetwork):
@@ -157,33 +168,38 @@ class _Completion:
         return [usual if height is None else height for height in heights]
 
     def reference_losses(self, frequencies: list[float | None]) -> Floats:
+        """Return each radio's path loss over the first metre, in dB."""
         keys = self.keys
         if keys.reference_loss_db is not None and "reference_loss_db" in keys.model_fields_set:
-            if any(mhz and abs(free_space_loss_db(mhz) - keys.reference_loss_db) > 3 for mhz in set(frequencies)):
+            losses_db = (free_space_loss_db(mhz) for mhz in set(frequencies) if mhz)
+            if any(abs(loss_db - keys.reference_loss_db) > _DOUBTFUL_LOSS_DB for loss_db in losses_db):
                 self.note(
                     "network.reference_loss_db holds at every frequency. Remove it, and the loss follows the frequency."
                 )
             return np.full(len(frequencies), keys.reference_loss_db)
-        blank = 0.0
+        default_db = 0.0
         if not all(frequencies):
-            by_frequency = keys.reference_loss_db is None
-            blank = free_space_loss_db(self.key("frequency_mhz")) if by_frequency else self.key("reference_loss_db")
-        return np.array([free_space_loss_db(mhz) if mhz else blank for mhz in frequencies])
+            if keys.reference_loss_db is None:
+                default_db = free_space_loss_db(self.key("frequency_mhz"))
+            else:
+                default_db = self.key("reference_loss_db")
+        return np.array([free_space_loss_db(mhz) if mhz else default_db for mhz in frequencies])
 
-    def announce(self) -> None:
-        """Equipment that nobody named decides the result, so every run says what it took."""
+    def note_assumptions(self) -> None:
+        """Tell the user in every run which equipment was assumed, because that decides the result."""
         assumed = self.account.assumed
-        if self.guessed:
-            assumed["antenna"] = " or ".join(self.guessed)
+        if self.assumed_antennas:
+            assumed["antenna"] = " or ".join(self.assumed_antennas)
         if isinstance(self.keys, PositionsNetwork) and set(assumed.get("gain_dbi", ())) <= {"omni"}:
             return
         gains = assumed.get("gain_dbi", {})
         parts = [
             f"{kind} antennas" + (f" of {gains[kind]:g} dBi" if kind in gains else "")
-            for kind in self.guessed | Counter(list(gains))
+            for kind in dict.fromkeys([*self.assumed_antennas, *gains])
         ]
         units = {"tx_power_dbm": "dBm", "frequency_mhz": "MHz"}
         parts += [f"{assumed[key]:g} {unit}" for key, unit in units.items() if key in assumed]
-        parts += ["one channel"] * ("channel" in assumed and bool(parts))
+        if parts and "channel" in assumed:
+            parts.append("one channel")
         if parts:
             self.note(f"assumed {', '.join(parts)}. `distspin check` lists each default and its key.")

@@ -1,4 +1,4 @@
-"""From coordinates to a flat map, and from ends that meet to sites."""
+"""Project longitudes and latitudes onto a flat map, and group points that lie close together."""
 
 import math
 from collections import defaultdict
@@ -13,37 +13,43 @@ from distspin.inputs.tables.table import Table
 from distspin.radio.arrays import Floats
 
 MAX_RADIUS_M = 300_000
-"""Within this, the flat map is true to about 0.1%."""
+"""Within this distance of its middle, the flat map is true to about 0.1%."""
 
 _EQUATOR_M, _ECCENTRICITY_SQUARED = 6_378_137.0, 6.69437999014e-3  # WGS 84
 _LONGEST_IN_DEGREES = 0.5
+"""If a typical link is shorter than this, coordinates with no unit are probably degrees and not metres."""
 
 
 def in_degrees(table: Table, axes: Sequence[Column], keys: ModelledKeys, ends: Floats) -> bool:
-    """Whether the (M, 2, 2) ends of the links are longitudes and latitudes."""
+    """Tell whether the coordinates are degrees. `ends` holds them by link, end and axis."""
     if axes[0].units is columns.ANGLE:
         return True
-    could_be = bool((np.abs(ends) <= [180, 90]).all())
-    if keys.coordinates == "degrees" and not could_be:
+    could_be_degrees = bool((np.abs(ends) <= [180, 90]).all())
+    if keys.coordinates == "degrees" and not could_be_degrees:
         problem = "network.coordinates is 'degrees', but x is outside ±180 or y outside ±90"
         raise table.error(table.header_line, f"{problem}. x must be the longitude, and y the latitude.")
     if keys.coordinates or any(table.unit(axis) for axis in axes) or np.abs(ends).max() > 180:
         return keys.coordinates == "degrees"
-    typical = float(np.median(np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1)))
-    if 0 < typical < _LONGEST_IN_DEGREES:
+    median_length = float(np.median(np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1)))
+    if 0 < median_length < _LONGEST_IN_DEGREES:
         text = (
-            f"these coordinates look like degrees: as metres, a typical link is {typical:.2g} m long. "
+            f"these coordinates look like degrees: as metres, a typical link is {median_length:.2g} m long. "
             'Set network.coordinates = "degrees" (x is the longitude) or "metres".'
         )
-        if typical < keys.min_distance_m:
+        if median_length < keys.min_distance_m:
             raise table.error(table.header_line, text)
         table.note(text)
     return False
 
 
-def flatten(table: Table, lines: list[int], degrees: Floats, what: str, *, checked: bool = True) -> Floats:
-    """Metres east and north for (rows, n, 2) degrees, on the plane that touches the Earth in their middle."""
+def to_metres(table: Table, lines: list[int], degrees: Floats, what: str, *, checked: bool = True) -> Floats:
+    """Project degrees to metres east and north, on the plane that touches the Earth in the middle of the points.
+
+    `degrees` has the shape (rows, points in a row, 2), and `lines` has the line of each row. If `checked`, a row that
+    lies too far from the others is refused, and the message calls it `what`.
+    """
     lon, lat = np.radians(degrees[..., 0]), np.radians(degrees[..., 1])
+    # First place the points in three dimensions, on the WGS 84 ellipsoid.
     up = np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
     radius = _EQUATOR_M / np.sqrt(1 - _ECCENTRICITY_SQUARED * np.sin(lat) ** 2)
     points = radius[..., None] * up * [1, 1, 1 - _ECCENTRICITY_SQUARED]
@@ -59,17 +65,22 @@ def flatten(table: Table, lines: list[int], degrees: Floats, what: str, *, check
     return np.stack([(offsets * east).sum(axis=-1), (offsets * north).sum(axis=-1)], axis=-1)
 
 
-def gather(points: Floats, radius_m: float) -> list[int]:
-    """For each of the (N, 2) points, the nearest earlier leader within `radius_m`; with none, it leads itself."""
-    step = max(radius_m, 1e-6)
-    places = points.tolist()
-    leaders: dict[tuple[int, int], list[int]] = defaultdict(list)
-    found = []
-    for number, (x, y) in enumerate(places):
-        column, row = math.floor(x / step), math.floor(y / step)
-        near = (n for dx in (-1, 0, 1) for dy in (-1, 0, 1) for n in leaders.get((column + dx, row + dy), ()))
-        distance, leader = min(((math.dist(places[n], (x, y)), n) for n in near), default=(math.inf, 0))
-        if distance > step:
-            leaders[column, row].append(leader := number)
-        found.append(leader)
-    return found
+def group_nearby(points: Floats, radius_m: float) -> list[int]:
+    """Group the (N, 2) points, and return for each the index of its group's first point, the *leader*.
+
+    Each point in turn joins the nearest leader within `radius_m`. If there is none, it becomes a leader.
+    """
+    radius_m = max(radius_m, 1e-6)
+    positions = points.tolist()
+    # The leaders are kept in a grid of squares as wide as the radius, so that only nine squares need a search.
+    grid: dict[tuple[int, int], list[int]] = defaultdict(list)
+    leaders = []
+    for index, (x, y) in enumerate(positions):
+        column, row = math.floor(x / radius_m), math.floor(y / radius_m)
+        near = (n for dx in (-1, 0, 1) for dy in (-1, 0, 1) for n in grid.get((column + dx, row + dy), ()))
+        distance, leader = min(((math.dist(positions[n], (x, y)), n) for n in near), default=(math.inf, 0))
+        if distance > radius_m:
+            leader = index
+            grid[column, row].append(index)
+        leaders.append(leader)
+    return leaders

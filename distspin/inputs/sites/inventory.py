@@ -1,4 +1,4 @@
-"""Sites, radios and links as a file gives them, before any default is filled in."""
+"""The inventory of a network: its sites, radios and links as the files give them, before defaults are filled in."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,42 +12,45 @@ Settings = dict[str, Any]
 
 @dataclass
 class Radio:
-    """`where` is the file and line to blame."""
+    """A radio, with the settings that the files give it."""
 
     name: str
     site: int
+    """The index of its site in the inventory."""
     where: str
+    """The file and the line that an error about this radio names."""
     settings: Settings
 
 
 @dataclass
 class Inventory:
-    """Only the sites and radios that some link uses."""
+    """The links of a network, and those sites and radios that some link uses."""
 
     path: Path
     """The file of the links."""
     site_ids: list[str]
     position_m: Floats
-    """(S, 2): east and north."""
+    """Each site's metres east and north, in the shape (sites, 2)."""
     lon_lat: Floats | None
     heights_m: list[float | None]
     radios: list[Radio]
     links: dict[str, tuple[int, int]]
+    """For each link id, the indices of its left and right radio."""
     defaults: dict[str, Any] = field(default_factory=dict)
-    """By key, where the file's form implies other defaults than the usual ones."""
+    """Defaults that the file's format implies in place of the usual ones, by their key in `[network]`."""
 
 
-class Names:
-    """Hands out names, with a number after one that is taken."""
+class UniqueNames:
+    """Hands out names that all differ, by putting a number after a name that is taken."""
 
     def __init__(self) -> None:
         self._uses: dict[str, int] = {}
 
-    def new(self, wish: str) -> str:
-        """`wish`, or `wish (2)` and so on."""
-        name = wish
+    def new(self, wanted: str) -> str:
+        """Return `wanted` if it is free, and otherwise `wanted (2)`, `wanted (3)` and so on."""
+        name = wanted
         while name in self._uses:
-            self._uses[wish] += 1
-            name = f"{wish} ({self._uses[wish]})"
+            self._uses[wanted] += 1
+            name = f"{wanted} ({self._uses[wanted]})"
         self._uses[name] = 1
         return name

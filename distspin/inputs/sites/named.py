@@ -1,17 +1,18 @@
-"""Links that name their sites or radios, which other tables describe."""
+"""Read links that name their ends, together with the table of sites and, if there is one, the table of radios."""
 
 import unicodedata
 from collections.abc import Collection
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from distspin.errors import suggestion
 from distspin.inputs.account import counted, some
 from distspin.inputs.scenario.network_keys import SitesNetwork
-from distspin.inputs.sites.geography import flatten, gather, in_degrees
-from distspin.inputs.sites.inventory import Inventory, Names, Radio, Settings
-from distspin.inputs.sites.rows import LinkRow, drop_loops, merge, name_links, read_rows, repeats
+from distspin.inputs.sites.geography import group_nearby, in_degrees, to_metres
+from distspin.inputs.sites.inventory import Inventory, Radio, Settings, UniqueNames
+from distspin.inputs.sites.rows import LinkRow, find_repeats, merge_repeats, name_links, read_link_rows, without_loops
 from distspin.inputs.sites.settings import bind_settings, bind_site_settings, read_height, read_settings
 from distspin.inputs.tables import columns
 from distspin.inputs.tables.columns import Column
@@ -19,70 +20,103 @@ from distspin.inputs.tables.sheet import Row
 from distspin.inputs.tables.source import Source
 from distspin.inputs.tables.table import Table
 
+_MAX_ID_COLUMNS = 20
+"""How many columns are tried as the one that holds the names which other tables use."""
+
 
 @dataclass(frozen=True)
 class Tables:
-    """The tables of a network, with the columns that identify them not yet bound."""
+    """The tables of one network. In those of the sites and the radios, no column is bound yet."""
 
     links: Table
     sites: Table
     radios: Table | None
 
 
+class _Mention(NamedTuple):
+    """The row that uses the name of a site or a radio. An error points there if the name is unknown."""
+
+    table: Table
+    line: int
+
+
+class _RadioRow(NamedTuple):
+    """What the table of radios says about one radio."""
+
+    site: str
+    line: int
+    settings: Settings
+
+
 def table_of_sites(source: Source) -> Table | None:
-    """The table of named places."""
+    """Find a table that gives each site a name and a position."""
     forms = ([columns.SITE, *axes] for axes in (columns.SITE_DEGREES, columns.SITE_METRES))
-    return next((table for form in forms for table in source.tables(form)), None)
+    return next((table for form in forms for table in source.tables_with(form)), None)
 
 
 def table_of_radios(source: Source) -> Table | None:
-    """The table that says where each radio stands."""
-    tables = source.tables([columns.RADIO, columns.RADIO_SITE])
-    return next((t for t in tables if len({*t.places(columns.RADIO), *t.places(columns.RADIO_SITE)}) > 1), None)
+    """Find a table that has one column for the radio and another for its site."""
+    for table in source.tables_with([columns.RADIO, columns.RADIO_SITE]):
+        if len({*table.candidates(columns.RADIO), *table.candidates(columns.RADIO_SITE)}) > 1:
+            return table
+    return None
 
 
 def read_named(tables: Tables, keys: SitesNetwork) -> Inventory:
-    """The inventory of the three tables."""
-    table = tables.links
-    links = read_rows(table, (), columns.SETTINGS, wired=True)
-    for end in (end for link in links for end in link.ends):
-        end.name = _composed(end.name)
+    """Read the tables into an inventory. The links name radios if there is a table of radios, and otherwise sites."""
+    links = read_link_rows(tables.links, (), columns.SETTINGS, skip_wired=True)
+    for link in links:
+        for end in link.ends:
+            end.name = _composed(end.name)
     if tables.radios is None:
-        links = drop_loops(table, links, lambda end: end.name)
-    links = merge(table, links, repeats(links, lambda end: end.name))
-    name_links(table, links)
-    wanted = {end.name: (table, link.line) for link in reversed(links) for end in link.ends}
+        links = without_loops(tables.links, links, lambda end: end.name)
+    links = merge_repeats(tables.links, links, find_repeats(links, lambda end: end.name))
+    name_links(tables.links, links)
+    # Going backwards leaves each name with its first mention.
+    mentions = {end.name: _Mention(tables.links, link.line) for link in reversed(links) for end in link.ends}
 
-    at: dict[str, tuple[str, str, Settings]] = {}
-    if radios := tables.radios:
-        rows = _rows_by_name(radios, columns.RADIO, wanted)
-        bound = bind_settings(radios.bind(columns.RADIO_SITE), ((c.name, c) for c in columns.SETTINGS))
-        for name, row in rows.items():
-            site = _composed(radios.name(row, columns.RADIO_SITE))
-            at[name] = site, radios.where(row[0]), read_settings(radios, row, bound)
-        wanted = {at[name][0]: (radios, row[0]) for name, row in reversed(rows.items())}
+    radio_rows = {}
+    if tables.radios:
+        radio_rows = _read_radios(tables.radios, mentions)
+        mentions = {radio.site: _Mention(tables.radios, radio.line) for radio in reversed(radio_rows.values())}
 
     sites = tables.sites
-    rows = _rows_by_name(sites, columns.SITE, wanted)
-    axes = columns.SITE_DEGREES if all(map(sites.places, columns.SITE_DEGREES)) else columns.SITE_METRES
+    site_rows = _rows_by_name(sites, columns.SITE, mentions)
+    axes = columns.SITE_DEGREES if all(map(sites.candidates, columns.SITE_DEGREES)) else columns.SITE_METRES
     bound = bind_site_settings(sites.bind(*axes, columns.HEIGHT))
-    inherited = [read_settings(sites, row, bound) for row in rows.values()]
-    number = {name: place for place, name in enumerate(rows)}
-    if radios:
-        shared = [Radio(name, number[s], where, inherited[number[s]] | own) for name, (s, where, own) in at.items()]
-        every, ends = shared, _join(table, links, shared)
+    site_settings = [read_settings(sites, row, bound) for row in site_rows.values()]
+    site_index = {name: index for index, name in enumerate(site_rows)}
+    if tables.radios:
+        radios = []
+        for name, radio in radio_rows.items():
+            site = site_index[radio.site]
+            radios.append(Radio(name, site, tables.radios.where(radio.line), site_settings[site] | radio.settings))
+        link_radios = _join_radios(tables.links, links, radios)
     else:
-        every, ends = own_radios(table, links, number, inherited)
+        radios, link_radios = radio_for_each_end(tables.links, links, site_index, site_settings)
 
-    places = np.array([[sites.value(row, axis) for axis in axes] for row in rows.values()])
-    degrees = in_degrees(sites, axes, keys, places[[[every[radio].site for radio in pair] for pair in ends.values()]])
-    metres = flatten(sites, [row[0] for row in rows.values()], places[:, None], "site")[:, 0] if degrees else places
-    heights = [read_height(sites, row, columns.HEIGHT) for row in rows.values()]
-    _note_crowding(sites, list(rows), gather(metres, keys.min_distance_m))
-    return Inventory(table.path, list(rows), metres, places if degrees else None, heights, every, ends)
+    positions = np.array([[sites.value(row, axis) for axis in axes] for row in site_rows.values()])
+    link_sites = [[radios[radio].site for radio in pair] for pair in link_radios.values()]
+    metres, lon_lat = positions, None
+    if in_degrees(sites, axes, keys, positions[link_sites]):
+        lines = [line for line, _ in site_rows.values()]
+        metres, lon_lat = to_metres(sites, lines, positions[:, None], "site")[:, 0], positions
+    heights = [read_height(sites, row, columns.HEIGHT) for row in site_rows.values()]
+    _note_close_sites(sites, list(site_rows), group_nearby(metres, keys.min_distance_m))
+    return Inventory(tables.links.path, list(site_rows), metres, lon_lat, heights, radios, link_radios)
 
 
-def _note_crowding(sites: Table, names: list[str], leaders: list[int]) -> None:
+def _read_radios(table: Table, mentions: dict[str, _Mention]) -> dict[str, _RadioRow]:
+    """Read the radios that the links mention."""
+    rows = _rows_by_name(table, columns.RADIO, mentions)
+    bound = bind_settings(table.bind(columns.RADIO_SITE), {column.name: column for column in columns.SETTINGS})
+    return {
+        name: _RadioRow(_composed(table.name(row, columns.RADIO_SITE)), row[0], read_settings(table, row, bound))
+        for name, row in rows.items()
+    }
+
+
+def _note_close_sites(sites: Table, names: list[str], leaders: list[int]) -> None:
     if near := [(names[leader], names[site]) for site, leader in enumerate(leaders) if leader != site]:
         sites.note(
             f"{counted(len(near), 'site')} within network.min_distance_m of another kept apart, with no site isolation "
@@ -91,59 +125,65 @@ def _note_crowding(sites: Table, names: list[str], leaders: list[int]) -> None:
 
 
 def _composed(name: str) -> str:
-    """Tables from two systems may store an accent in two ways."""
+    """Return a name in Unicode's composed form, since tables from two systems may store an accent in two ways."""
     return unicodedata.normalize("NFC", name)
 
 
-def _rows_by_name(table: Table, column: Column, wanted: dict[str, tuple[Table, int]]) -> dict[str, Row]:
-    """The rows of the `wanted` names, in the table's order. Of `id` and `name`, the one that is used counts."""
-    every = list(table.rows())
-    known = {
-        place: len(wanted.keys() & {_composed(cells[place]) for _, cells in every})
-        for place in table.places(column)[:20]
-    }
-    table.bind_at(column, max(known, key=known.__getitem__))
+def _rows_by_name(table: Table, column: Column, mentions: dict[str, _Mention]) -> dict[str, Row]:
+    """Return the row of each name that is mentioned, in the table's order.
+
+    If several headers could be `column`, such as `id` and `name`, the one that holds the most of these names is bound.
+    """
+    all_rows = list(table.rows())
+
+    def names_matched(index: int) -> int:
+        return len(mentions.keys() & {_composed(fields[index]) for _, fields in all_rows})
+
+    table.bind_at(column, max(table.candidates(column)[:_MAX_ID_COLUMNS], key=names_matched))
     rows: dict[str, Row] = {}
-    named = [row for row in every if table.cell(row, column)]
-    if len(named) < len(every):
-        table.note(f"skipped {counted(len(every) - len(named), 'row')} with a blank {column.name}.")
+    named = [row for row in all_rows if table.field(row, column)]
+    if len(named) < len(all_rows):
+        table.note(f"skipped {counted(len(all_rows) - len(named), 'row')} with a blank {column.name}.")
     for row in named:
         name = _composed(table.name(row, column))
-        if rows.setdefault(name, row)[1] != row[1] and name in wanted:
-            earlier = f"{table.reading.noun} {rows[name][0]}"
+        first_line, first_fields = rows.setdefault(name, row)
+        if first_fields != row[1] and name in mentions:
+            earlier = table.row_name(first_line)
             raise table.error(row[0], f"the {column.name} {name!r} is on {earlier} too. Rename or remove one.")
-    for name, (user, line) in reversed(wanted.items()):
+    for name, mention in reversed(mentions.items()):
         if name not in rows:
-            raise user.error(
-                line, f"there is no {column.name} {name[:60]!r} in {table.path.name}. {_nearest(name, rows)}"
-            )
-    if spare := [name for name in rows if name not in wanted]:
-        table.note(f"left out {counted(len(spare), column.name)} with no link: {some(spare)}.")
-        table.account.leave_out(f"{column.name}s", spare)
-    return {name: row for name, row in rows.items() if name in wanted}
+            problem = f"there is no {column.name} {name[:60]!r} in {table.path.name}"
+            raise mention.table.error(mention.line, f"{problem}. {_hint_for_unknown(name, rows)}")
+    if unused := [name for name in rows if name not in mentions]:
+        table.note(f"left out {counted(len(unused), column.name)} with no link: {some(unused)}.")
+        table.account.leave_out(f"{column.name}s", unused)
+    return {name: row for name, row in rows.items() if name in mentions}
 
 
-def _nearest(name: str, known: Collection[str]) -> str:
-    alike = [other for other in known if other.casefold().lstrip("0") == name.casefold().removesuffix(".0").lstrip("0")]
-    if alike or not known:
-        return f"Did you mean {alike[0]!r}?" if alike else "Add it."
+def _hint_for_unknown(name: str, known: Collection[str]) -> str:
+    """Suggest the known name that was probably meant. A spreadsheet may have turned `007` into `7` or `7.0`."""
+    if not known:
+        return "Add it."
+    for other in known:
+        if other.casefold().lstrip("0") == name.casefold().removesuffix(".0").lstrip("0"):
+            return f"Did you mean {other!r}?"
     hint = suggestion(name[:60], [other[:60] for other in list(known)[:2000]])
     return hint if hint.startswith("Did") else f"Add it, or name one such as {some(known)}"
 
 
-def _join(table: Table, links: list[LinkRow], radios: list[Radio]) -> dict[str, tuple[int, int]]:
-    """Each link's radios, which also take what the links' table says about them."""
-    number = {radio.name: place for place, radio in enumerate(radios)}
+def _join_radios(table: Table, links: list[LinkRow], radios: list[Radio]) -> dict[str, tuple[int, int]]:
+    """Return the indices of each link's two radios, and give the radios the settings from the table of links."""
+    radio_index = {radio.name: index for index, radio in enumerate(radios)}
     for link in links:
         if link.ends[0].name == link.ends[1].name:
             raise table.error(link.line, f"link {link.name!r} has one radio at both ends. Name two radios.")
         for end in link.ends:
-            known = radios[number[end.name]].settings
+            known = radios[radio_index[end.name]].settings
             for setting, value in end.settings.items():
                 if known.setdefault(setting, value) != value:
                     problem = f"radio {end.name!r} has another {setting} here than elsewhere"
                     raise table.error(link.line, f"{problem}. Give it one.")
-    ends = {link.name: (number[link.ends[0].name], number[link.ends[1].name]) for link in links}
+    ends = {link.name: (radio_index[link.ends[0].name], radio_index[link.ends[1].name]) for link in links}
     if inside := [name for name, (left, right) in ends.items() if radios[left].site == radios[right].site]:
         table.note(
             f"{counted(len(inside), 'link')} within one site will only have its isolation as loss: {some(inside)}."
@@ -151,14 +191,17 @@ def _join(table: Table, links: list[LinkRow], radios: list[Radio]) -> dict[str, 
     return ends
 
 
-def own_radios(
-    table: Table, links: list[LinkRow], number: dict[str, int], inherited: list[Settings]
+def radio_for_each_end(
+    table: Table, links: list[LinkRow], site_index: dict[str, int], site_settings: list[Settings]
 ) -> tuple[list[Radio], dict[str, tuple[int, int]]]:
-    """A radio for each end, named after its site and the far one; and each link's radios."""
-    names, radios = Names(), []
+    """Give each end of each link a radio of its own. The radio on site A that points to site B is named `A>B`.
+
+    Return the radios, and the indices of each link's two radios.
+    """
+    names, radios = UniqueNames(), []
     for link in links:
         for end, far in (link.ends, link.ends[::-1]):
-            site = number[end.name]
+            site = site_index[end.name]
             name = names.new(f"{end.name}>{far.name}")
-            radios.append(Radio(name, site, table.where(link.line), inherited[site] | end.settings))
-    return radios, {link.name: (2 * place, 2 * place + 1) for place, link in enumerate(links)}
+            radios.append(Radio(name, site, table.where(link.line), site_settings[site] | end.settings))
+    return radios, {link.name: (2 * index, 2 * index + 1) for index, link in enumerate(links)}

@@ -1,14 +1,14 @@
-"""The cells that describe a radio: its antenna, power, channel and slot."""
+"""Read a radio's *settings* from a row of a table: its antenna, power, channel, frequency and slot."""
 
 import re
 import unicodedata
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Container, Mapping
 
 from distspin.errors import InputError
 from distspin.inputs.sites.inventory import Settings
 from distspin.inputs.tables import columns
 from distspin.inputs.tables.columns import Column
-from distspin.inputs.tables.numbers import is_nothing, loosely
+from distspin.inputs.tables.numbers import is_missing, loose_number
 from distspin.inputs.tables.sheet import Row
 from distspin.inputs.tables.table import Table
 
@@ -21,37 +21,44 @@ _WORDS: dict[str, Mapping[str, str | int]] = {
     },
     "slot": dict.fromkeys(("1", "odd", "a", "hybridodd"), 0) | dict.fromkeys(("2", "even", "b", "hybrideven"), 1),
 }
+"""For the settings that are words, the value of each word that a user may write."""
 _CHOICES = {"antenna": "omni, sector, dish or steered", "slot": "1 or 2, odd or even, A or B"}
 _UNSET = ("unassigned", "unknown", "auto")
 _MOST_GHZ, _LEAST_MHZ, _MOST_MHZ = 100, 100, 1e6
+"""A carrier frequency with no unit is in GHz if it is below the first. The other two are its allowed range."""
 _LEAST_SENT_DBM = -35
+"""A transmit power below this is probably a received power."""
 
 
-def label(cell: str) -> str:
-    """A channel's name, which is the same for `6`, `06`, `6.0` and `ch6`."""
-    number = loosely(re.sub(r"(?i)^ch(an(nel)?)?[ ._-]?(?=\d)", "", cell))
-    return cell.casefold() if number is None else f"{number:.12g}"
+def channel_label(field: str) -> str:
+    """Return a channel's name in one spelling, so that `6`, `06`, `6.0` and `ch6` are the same channel."""
+    number = loose_number(re.sub(r"(?i)^ch(an(nel)?)?[ ._-]?(?=\d)", "", field))
+    return field.casefold() if number is None else f"{number:.12g}"
 
 
-def _word(cell: str) -> str:
-    return re.sub(r"[\s_-]|\.$", "", label(unicodedata.normalize("NFKC", cell)))
+def _as_word(field: str) -> str:
+    """Spell a field as the keys of `_WORDS` are spelled."""
+    return re.sub(r"[\s_-]|\.$", "", channel_label(unicodedata.normalize("NFKC", field)))
 
 
-def _is_unset(cell: str) -> bool:
-    return is_nothing(cell) or cell.lower() in _UNSET
+def _is_unset(field: str) -> bool:
+    return is_missing(field) or field.lower() in _UNSET
 
 
-def bind_settings(table: Table, wanted: Iterable[tuple[str, Column]], vague: Container[str] = ()) -> dict[Column, str]:
-    """Bind each column, given after the setting that it holds. Returns the setting of each that is there.
+def bind_settings(table: Table, wanted: Mapping[str, Column], vague_titles: Container[str] = ()) -> dict[Column, str]:
+    """Bind the `wanted` column of each setting, and return the setting of each column that the table has.
 
-    Left alone are the `vague` headers, and a column that plainly holds something else, such as products' names.
+    Unless the user mapped it, a column is ignored if its header is one of the `vague_titles`, or if it plainly holds
+    something else, such as the names of products.
     """
     bound = {}
-    for setting, column in wanted:
+    for setting, column in wanted.items():
         if not table.bind(column).has(column):
             continue
-        guessed = column.name not in table.account.mapped
-        if guessed and (table.title(column).casefold() in vague or _holds_other(table, column, setting)):
+        is_guess = column.name not in table.account.mapped
+        if is_guess and (
+            table.title(column).casefold() in vague_titles or _holds_something_else(table, column, setting)
+        ):
             table.unbind(column)
         else:
             bound[column] = setting
@@ -59,49 +66,53 @@ def bind_settings(table: Table, wanted: Iterable[tuple[str, Column]], vague: Con
 
 
 def bind_site_settings(table: Table) -> dict[Column, str]:
-    """What a site says about all its radios. Its `power` may be that of the mains."""
-    return bind_settings(table, ((c.name, c) for c in columns.SETTINGS if c is not columns.AZIMUTH), ("power", "gain"))
+    """Bind the settings that a site gives all its radios. A plain `power` is ignored: it may be that of the mains."""
+    wanted = {column.name: column for column in columns.SETTINGS if column is not columns.AZIMUTH}
+    return bind_settings(table, wanted, vague_titles=("power", "gain"))
 
 
-def _holds_other(table: Table, column: Column, setting: str) -> bool:
+def _holds_something_else(table: Table, column: Column, setting: str) -> bool:
+    """Tell whether a column of antennas or of numbers has entries, but not one that fits the setting."""
     if setting != "antenna" and not column.units:
         return False
-    other = False
+    has_entries = False
     for row in table.rows():
-        if not _is_unset(cell := table.cell(row, column)):
-            if re.search(r"\d", cell) if column.units else _word(cell) in _WORDS[setting]:
+        if not _is_unset(field := table.field(row, column)):
+            fits = re.search(r"\d", field) if column.units else _as_word(field) in _WORDS[setting]
+            if fits:
                 return False
-            other = True
-    return other
+            has_entries = True
+    return has_entries
 
 
 def read_height(table: Table, row: Row, column: Column) -> float | None:
-    """A height, unless the cell says that there is none."""
-    return None if is_nothing(table.cell(row, column)) else table.value(row, column)
+    """Return the row's height in metres, or None if it has none."""
+    return None if is_missing(table.field(row, column)) else table.value(row, column)
 
 
 def read_settings(table: Table, row: Row, bound: dict[Column, str]) -> Settings:
-    """The row's settings that are not blank. A later column wins."""
+    """Return the row's settings that are not blank. If two columns give one setting, the later column wins."""
     settings: Settings = {}
     for column, setting in bound.items():
-        cell = table.cell(row, column)
-        if not cell or (setting != "power_dbm" and _is_unset(cell)):
+        field = table.field(row, column)
+        if not field or (setting != "power_dbm" and _is_unset(field)):
             continue
         if setting in _WORDS:
-            if _word(cell) not in _WORDS[setting]:
-                cure = f'Write {_CHOICES[setting]}, or ignore the column with network.columns.{column.name} = "".'
-                raise table.error(row[0], f"{column.name} is {cell[:40]!r}. {cure}")
-            settings[setting] = _WORDS[setting][_word(cell)]
-            if "hybrid" in _word(cell):
+            if _as_word(field) not in _WORDS[setting]:
+                hint = f'Write {_CHOICES[setting]}, or ignore the column with network.columns.{column.name} = "".'
+                raise table.error(row[0], f"{column.name} is {field[:40]!r}. {hint}")
+            settings[setting] = _WORDS[setting][_as_word(field)]
+            if "hybrid" in _as_word(field):
                 table.note("hybrid polarities count as odd or even; the airtime that they give up is not modelled.")
         elif column.units:
             settings[setting] = _quantity(table, row, column, setting)
         else:
-            settings[setting] = label(table.checked_name(row[0], cell))
+            settings[setting] = channel_label(table.checked_name(row[0], field))
     return settings
 
 
 def _quantity(table: Table, row: Row, column: Column, setting: str) -> float:
+    """Read a setting that is a number. An error also says how to ignore the column."""
     ignore = f'network.columns.{column.name} = "" ignores the column.'
     try:
         if column.units is columns.HERTZ:
@@ -115,18 +126,24 @@ def _quantity(table: Table, row: Row, column: Column, setting: str) -> float:
 
 
 def _megahertz(table: Table, row: Row, column: Column, *, carrier: bool) -> float:
-    cell = table.cell(row, column)
-    typed = re.search(r"(?i)[kmg]?hz$", cell[-3:])
+    """Read a carrier frequency or a channel width in MHz. The field or the header gives the unit, or else the size."""
+    field = table.field(row, column)
+    typed = re.search(r"(?i)[kmg]?hz$", field[-3:])
     unit = typed[0].lower() if typed else table.unit(column)
-    text = cell.removesuffix(typed[0] if typed else "").strip()
+    text = field.removesuffix(typed[0] if typed else "").strip()
     value = table.number(row[0], text, column)
     if unit not in columns.HERTZ or not unit:
-        unit = "ghz" if carrier and value < _MOST_GHZ else "hz" if value > 1e3 * _MOST_MHZ else "mhz"
-        if unit != "mhz":
-            table.note(f"took {table.title(column)!r} to be in {'GHz' if unit == 'ghz' else 'Hz'}.")
+        if carrier and value < _MOST_GHZ:
+            unit = "ghz"
+            table.note(f"took {table.title(column)!r} to be in GHz.")
+        elif value > 1e3 * _MOST_MHZ:
+            unit = "hz"
+            table.note(f"took {table.title(column)!r} to be in Hz.")
+        else:
+            unit = "mhz"
     if carrier and unit == "mhz" and re.fullmatch(r"[1-9]\d?[.,]\d{3}", text):
         value *= 1000  # 5,180 cannot be a fraction: no such radio works at 5 MHz
     value = round(value * columns.HERTZ[unit], 6)
     if not (_LEAST_MHZ if carrier else 1e-3) <= value <= _MOST_MHZ:
-        raise table.error(row[0], f"{column.name} is {cell[:40]!r}, which is {value:g} MHz. Give MHz, such as 5180.")
+        raise table.error(row[0], f"{column.name} is {field[:40]!r}, which is {value:g} MHz. Give MHz, such as 5180.")
     return value

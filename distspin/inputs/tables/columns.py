@@ -1,4 +1,8 @@
-"""What the columns of a table may be called, and in which units they may come."""
+"""The columns that distspin knows: what each may be called in a header, and in which units it may come.
+
+Headers are compared by their *bare name*, which is the header in lower case without its unit, spaces and punctuation.
+All the spellings in this file are bare names.
+"""
 
 import math
 import re
@@ -7,6 +11,7 @@ from dataclasses import dataclass, field, replace
 UNITS = "dbm|dbw|dbi|dbd|db|mw|w|km|cm|mm|m|meters?|metres?|ft|feet|mi|miles?|yd|deg|degrees?|rad|radians?|[kmg]?hz"
 _LONGEST_HEADER = 120
 
+# The units of each kind of quantity, with the factor that converts each to the usual unit.
 LENGTH = {"": 1.0, "m": 1.0, "km": 1e3, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "feet": 0.3048} | dict.fromkeys(
     ("meter", "meters", "metre", "metres"), 1.0
 )
@@ -18,44 +23,48 @@ HERTZ = {"": 1.0, "mhz": 1.0, "ghz": 1e3, "khz": 1e-3, "hz": 1e-6}
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """A column by its documented name, with the spellings that mean it."""
+    """A column that distspin knows. `name` is its documented name, and `synonyms` are the spellings that mean it."""
 
     name: str
     synonyms: tuple[str, ...]
     fallbacks: tuple[str, ...] = ()
-    """Vaguer names, which count only where no synonym is there."""
+    """Vaguer spellings, the best first. They count only in a table that has none of the synonyms."""
     units: dict[str, float] = field(default_factory=dict)
-    """For a number: each unit's factor. The unit of a header that names none is ''."""
+    """For a column of numbers, the factor of each unit. A header that names no unit has the unit ''."""
     span: tuple[float, float] = (-math.inf, math.inf)
-    cure: str = ""
-    """For a number outside the span."""
+    """The lowest and the highest value allowed."""
+    hint: str = ""
+    """What to tell the user about a number outside the span."""
 
 
-def split_header(cell: str) -> tuple[str, str]:
-    """A header's bare name and its unit: `RSSI (dBm)` and `rssi_dbm` both give `("rssi", "dbm")`."""
-    text = " ".join(cell.casefold().lstrip("#% ").split())
+def split_header(header: str) -> tuple[str, str]:
+    """Return a header's bare name and its unit. `RSSI (dBm)` and `rssi_dbm` both give `("rssi", "dbm")`."""
+    text = " ".join(header.casefold().lstrip("#% ").split())
     if len(text) > _LONGEST_HEADER:
         return "", ""
-    match = (text.endswith((")", "]")) and re.fullmatch(r"(.+?) ?[(\[] ?(.*?) ?[)\]]", text)) or re.fullmatch(
-        rf"(.+?)(?:[ _/.,-]++(?:in[ _])?({UNITS})|(dbm))", text
-    )
+    match = None
+    if text.endswith((")", "]")):  # a unit in brackets
+        match = re.fullmatch(r"(.+?) ?[(\[] ?(.*?) ?[)\]]", text)
+    if match is None:  # a known unit as the last word
+        match = re.fullmatch(rf"(.+?)(?:[ _/.,-]++(?:in[ _])?({UNITS})|(dbm))", text)
     name, unit = (match[1], match[match.lastindex or 2]) if match else (text, "")
     return re.sub(r"[\W_]+", "", name), unit
 
 
 def bare_names(header: list[str]) -> list[str]:
-    """The header's bare names, with ends that are numbered 0 and 1 renumbered 1 and 2."""
-    names = [split_header(cell)[0] for cell in header]
+    """Return the bare names of a header row. Ends that are numbered 0 and 1, as in `x0,x1`, become 1 and 2."""
+    names = [split_header(field)[0] for field in header]
     present = set(names)
     shifted: dict[str, str] = {}
     for name in present:
-        one, two = name.replace("0", "1"), name.replace("0", "2")
-        if re.fullmatch(r"[a-z]*0[a-z]*", name) and name != "0" and one in present and two not in present:
-            shifted |= {name: one, one: two}
+        with_1, with_2 = name.replace("0", "1"), name.replace("0", "2")
+        if re.fullmatch(r"[a-z]*0[a-z]*", name) and name != "0" and with_1 in present and with_2 not in present:
+            shifted |= {name: with_1, with_1: with_2}
     return [shifted.get(name, name) for name in names]
 
 
-def _node(*names: str) -> tuple[str, ...]:
+def _id_spellings(*names: str) -> tuple[str, ...]:
+    """Return the spellings of a column of node ids, such as `tx`, `tx id`, `tx node`, `node tx` and `tx name`."""
     return tuple(form for name in names for form in (name, f"{name}id", f"{name}node", f"node{name}", f"{name}name"))
 
 
@@ -63,34 +72,42 @@ _SIDES = {
     "left": ("left", "l", "a", "1", "tx", "src", "source", "from", "start", "bs", "ap", "local"),
     "right": ("right", "r", "b", "2", "rx", "dst", "destination", "to", "end", "ue", "sta", "z", "target", "remote"),
 }
-_THINGS = ("site", "node", "radio", "tower", "end", "point", "endpoint", "station", "device")
+_END_NOUNS = ("site", "node", "radio", "tower", "end", "point", "endpoint", "station", "device")
 
 
-def _of_things(sides: tuple[str, ...]) -> tuple[str, ...]:
-    """`site a` and `tx site`."""
-    return tuple(form for side in sides for thing in _THINGS for form in (thing + side, side + thing))
+def _with_end_nouns(sides: tuple[str, ...]) -> tuple[str, ...]:
+    """Combine the words for one side of a link with the nouns for its end, as in `site a` and `tx site`."""
+    return tuple(form for side in sides for noun in _END_NOUNS for form in (noun + side, side + noun))
 
 
-def _per_side(column: Column, name: str = "") -> list[Column]:
-    """`left_x` and `right_x`, in forms such as `x_left`, `x1`, `tx_x` and `Site A X`."""
+def _per_side(column: Column) -> list[Column]:
+    """Make a column for each end of a link: `x` gives `left_x` and `right_x`, also spelled `x1` or `Site A X`."""
 
     def forms(sides: tuple[str, ...]) -> tuple[str, ...]:
         every = (form for side in sides for word in column.synonyms for form in (side + word, word + side))
+        # These four mean the power that is sent or received, and not the power of one end.
         return tuple(form for form in every if form not in ("txpower", "rxpower", "powertx", "powerrx"))
 
     return [
         replace(
             column,
-            name=f"{side}_{name or column.name}",
+            name=f"{side}_{column.name}",
             synonyms=forms(words[:1]),
-            fallbacks=forms(words[1:] + _of_things(words)),
+            fallbacks=forms(words[1:] + _with_end_nouns(words)),
         )
         for side, words in _SIDES.items()
     ]
 
 
-TX = Column("tx", _node("tx", "src", "source", "transmitter", "sender"), (*_node("from"), "txsite", "txradio"))
-RX = Column("rx", _node("rx", "dst", "dest", "destination", "receiver", "target"), (*_node("to"), "rxsite", "rxradio"))
+# The columns of a list of measurements.
+TX = Column(
+    "tx", _id_spellings("tx", "src", "source", "transmitter", "sender"), (*_id_spellings("from"), "txsite", "txradio")
+)
+RX = Column(
+    "rx",
+    _id_spellings("rx", "dst", "dest", "destination", "receiver", "target"),
+    (*_id_spellings("to"), "rxsite", "rxradio"),
+)
 RSSI = Column(
     "rssi_dbm",
     ("rssi", "meanrssi", "rssimean", "avgrssi", "rssiavg", "averagerssi", "rss", "rxpower", "receivedpower"),
@@ -101,17 +118,28 @@ PATH_LOSS = Column("path_loss_db", ("pathloss",), ("loss", "pl", "attenuation"),
 PATH_GAIN = Column("gain", ("pathgain", "channelgain", "linkgain"), ("gain",), RATIO | {"linear": 1.0})
 WEIGHT = Column("value", (), ("weight", "value"), POWER | RATIO)
 PDR = Column("pdr", (), ("pdr", "prr"))
+"""The packet delivery ratio."""
 
+# The columns that name links, sites and radios.
 LINK = Column("link", ("link", "linkid"), ("linkname", "id", "name", "label"))
 ENDS = [
-    Column(side, _node(side), _node(*words[1:]) + tuple(f + s for f in _of_things(words) for s in ("", "id", "name")))
+    Column(
+        side,
+        _id_spellings(side),
+        _id_spellings(*words[1:]) + tuple(f + s for f in _with_end_nouns(words) for s in ("", "id", "name")),
+    )
     for side, words in _SIDES.items()
 ]
 MEDIUM = Column("link_type", (), ("linktype", "medium", "type", "folder"))
-SITE = Column("site", (), (*_node("site", "node", "tower", "station"), "id", "name", "label", "hostname", "location"))
-RADIO = Column("radio", (), (*_node("radio", "device", "sector"), "id", "name", "label", "mac", "node", "nodeid"))
-RADIO_SITE = Column("site", (), (*_node("site", "tower"), "location", "node", "nodeid"))
+SITE = Column(
+    "site", (), (*_id_spellings("site", "node", "tower", "station"), "id", "name", "label", "hostname", "location")
+)
+RADIO = Column(
+    "radio", (), (*_id_spellings("radio", "device", "sector"), "id", "name", "label", "mac", "node", "nodeid")
+)
+RADIO_SITE = Column("site", (), (*_id_spellings("site", "tower"), "location", "node", "nodeid"))
 
+# The columns of positions.
 _X = Column("x", ("x", "easting"), ("posx", "xpos", "xcoord", "east"), LENGTH, (-1e8, 1e8), "Give metres.")
 _Y = replace(_X, name="y", synonyms=("y", "northing"), fallbacks=("posy", "ypos", "ycoord", "north"))
 _LON = Column("lon", ("lon", "lng", "long", "longitude"), (), ANGLE, (-180, 180), "Give degrees, negative to the west.")
@@ -129,6 +157,7 @@ SITE_DEGREES = [
     for axis in (_LON, _LAT)
 ]
 METRES, DEGREES = _per_side(_X) + _per_side(_Y), _per_side(_LON) + _per_side(_LAT)
+"""The positions of a link's ends, in the order left x, right x, left y, right y."""
 HEIGHT = Column(
     "height_m",
     ("height", "antennaheight", "towerheight"),
@@ -139,6 +168,7 @@ HEIGHT = Column(
 )
 HEIGHTS = _per_side(replace(HEIGHT, synonyms=(*HEIGHT.synonyms, "altitude", "alt")))
 
+# The columns that describe a radio.
 TX_POWER = Column(
     "power_dbm", ("txpower", "transmitpower"), ("power",), POWER, (-100, 100), "Give the transmit power in dBm."
 )
@@ -171,14 +201,15 @@ SETTINGS = [
     Column("channel_width_mhz", ("channelwidth", "channelbandwidth"), (), HERTZ, (1e-3, 1e5), "Give MHz."),
     SLOT,
 ]
-"""What a table may say about a radio."""
+"""The columns of all the settings that a table may give a radio."""
 
 SHARED_POWER = replace(TX_POWER, name="tx_power_dbm")
+"""In a table of links, the transmit power of both ends."""
 END_SETTINGS = {
     column.name: _per_side(replace(column, synonyms=("power", "txpower")) if column is TX_POWER else column)
     for column in SETTINGS
 }
-"""The same in a table of links, for the left and the right end."""
+"""For each setting, its two columns in a table of links: that of the left end, and that of the right end."""
 
 NAMES = list(
     dict.fromkeys(
@@ -196,4 +227,4 @@ MAY_MATTER = re.compile(
     "power|pwr|eirp|gain|loss|noise|freq|chan|band|azim|bearing|heading|beam|anten|tilt|height|^alt|elev|^z[12ab]?$"
     "|polar|slot|gender|status|active|enabled|width|^bw|radio|sector|wireless|wired|technology"
 )
-"""Bare names of columns that would change the result if they were understood."""
+"""Matches the bare names of columns that could change the result. The user is told if such a column is ignored."""

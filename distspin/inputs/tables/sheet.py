@@ -1,4 +1,4 @@
-"""A file as rows of cells: delimited text in any dialect, or a workbook."""
+"""A sheet is a file's content split into rows of fields. This module also splits delimited text in that way."""
 
 import csv
 import re
@@ -10,29 +10,34 @@ from pathlib import Path
 from distspin.errors import InputError
 
 Row = tuple[int, list[str]]
-"""A line number and its trimmed cells."""
+"""A line number, and the fields of that line without the spaces around them."""
 
 SPACES = " "
+"""The delimiter that stands for any run of spaces and tabs."""
 UNCOMPUTED = "#UNCOMPUTED!"
-"""The text of a workbook's cell that holds a formula and no value."""
+"""The text of a workbook's field that holds a formula and no value."""
+
+_DELIMITERS = (",", ";", "\t", "|", SPACES)
 
 
 @dataclass(frozen=True, eq=False)
-class Reading:
-    """One way to read a file."""
+class Sheet:
+    """Rows in which a table may stand: a workbook's sheet, a Python object's rows, or text split at one delimiter."""
 
     rows: Callable[[], Iterator[Row]]
-    """From the top, without the blank ones."""
+    """Each call starts again from the top. Blank rows are left out."""
     delimiter: str = ""
-    sheet: str = ""
+    """Only text has a delimiter."""
+    name: str = ""
+    """Only a workbook's sheet has a name."""
     hidden: bool = False
-    noun: str = "line"
-    """What a row's number counts."""
+    row_noun: str = "line"
+    """What messages call a row, as in `line 3` or `feature 3`."""
 
 
-def text_readings(path: Path, text: str) -> list[Reading]:
-    """A reading for each delimiter."""
-    return [Reading(partial(_text_rows, path, text, mark), mark) for mark in (",", ";", "\t", "|", SPACES)]
+def text_sheets(path: Path, text: str) -> list[Sheet]:
+    """Return a sheet for each delimiter that the text might use. The right one is that in which a table is found."""
+    return [Sheet(partial(_text_rows, path, text, delimiter), delimiter) for delimiter in _DELIMITERS]
 
 
 def _text_rows(path: Path, text: str, delimiter: str) -> Iterator[Row]:
@@ -43,18 +48,19 @@ def _text_rows(path: Path, text: str, delimiter: str) -> Iterator[Row]:
     start = 1
     try:
         for row in reader:
-            cells = [cell.strip() for cell in row]
-            if any(cells) and not (len(cells) == 1 and cells[0].startswith("```")):
-                if reader.line_num > start and any(cell.count(delimiter) > 1 and "\n" in cell for cell in cells):
+            fields = [field.strip() for field in row]
+            is_markdown_fence = len(fields) == 1 and fields[0].startswith("```")
+            if any(fields) and not is_markdown_fence:
+                if reader.line_num > start and any(field.count(delimiter) > 1 and "\n" in field for field in fields):
                     raise InputError(
                         f"{path}, line {start}: a quotation mark swallows the next rows. Close or remove it."
                     )
-                yield start, cells
+                yield start, fields
             start = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{path}, line {start}: cannot split it into cells ({error}). Check its quotes.") from error
 
 
-def is_comment(cells: list[str]) -> bool:
-    """Whether a row of a file with no header is a remark. `#N/A` is none."""
-    return cells[0].startswith(("#", "%", "//")) and not re.fullmatch(r"#(N/A|[A-Z/0]+[!?])", cells[0])
+def is_comment(fields: list[str]) -> bool:
+    """Tell whether a row of a file with no header is a comment. A spreadsheet's error, such as `#N/A`, is not."""
+    return fields[0].startswith(("#", "%", "//")) and not re.fullmatch(r"#(N/A|[A-Z/0]+[!?])", fields[0])

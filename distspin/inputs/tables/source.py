@@ -1,28 +1,39 @@
-"""A user's file: what it is, and where its table begins."""
+"""Open a user's file, tell its format from its content, and find the table in it.
+
+The delimiter of a text file is not guessed, and nor is the line of its header. Every delimiter and each of the first
+rows is tried, until a row names the columns that a reader needs.
+"""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 
 from distspin.errors import InputError
 from distspin.inputs.account import Account, shown
 from distspin.inputs.scenario.network_keys import TableKeys
 from distspin.inputs.tables.columns import Column, bare_names
-from distspin.inputs.tables.sheet import SPACES, Reading, Row, text_readings
+from distspin.inputs.tables.sheet import SPACES, Row, Sheet, text_sheets
 from distspin.inputs.tables.table import Table
-from distspin.inputs.text import content_of, decode
+from distspin.inputs.text import Held, decode, read_bytes
 from distspin.inputs.zipped import ZIP_MARK, Zipped
 
 HEADER_ROWS = 100
 """How far down the header may stand."""
+
+DOCUMENT_FORMATS = ("json", "xml", "kmz")
+"""The formats of maps and topologies."""
+ARRAY_FORMATS = ("array", "npy", "npz", "mat")
 
 _WIDEST_HEADER = 500
 _NOT_TABLES = {
     "json": "JSON",
     "xml": "XML",
     "kmz": "a KMZ map",
+    "array": "a NumPy array",
     "npy": "a NumPy array",
     "npz": "a NumPy archive",
     "mat": "a MATLAB file",
@@ -35,10 +46,11 @@ _UNUSABLE = {
     b"SQLite format 3\0": "an SQLite database or GeoPackage. Export the links as CSV or GeoJSON",
     b"\0\0\x27\x0a": "a shapefile. Export the layer as GeoJSON or KML",
 }
+"""The first bytes of formats that cannot be read, and what to tell the user about each."""
 
 
-def _declared(content: bytes) -> str | None:
-    """The code page that an XML file names."""
+def _declared_encoding(content: bytes) -> str | None:
+    """Return the code page that an XML file declares, if Python knows it and the declaration is written in it."""
     match = re.match(rb"""<\?xml[^>]{0,40}encoding=["'](?!(?i:utf))([\w-]{1,20})""", content)
     try:
         return match[1].decode() if match and b"<?xml".decode(match[1].decode()) == "<?xml" else None
@@ -46,15 +58,40 @@ def _declared(content: bytes) -> str | None:
         return None
 
 
+def _text_format(text: str) -> str:
+    """Tell from its start whether text is `xml`, `json` or other `text`."""
+    start = re.sub(r"\A(?:\s*+(?://|```)[^\n]*+)*+\s*+", "", text)  # skip comments and Markdown fences
+    if re.match(r"<(\?xml|!|kml|[\w:]+\s+xmlns|[\w:]+>\s*<)", start):
+        return "xml"
+    # A K7 connectivity trace is a CSV table under one line of JSON.
+    if re.match(r"\{[^\n]*\n\s*+[^\s\"'{}\[\]/]", start) and start[: start.index("\n")].rstrip(',;\t "').endswith("}"):
+        return "text"
+    return "json" if re.match(r"""\{\s*["'}/]|\[\s*[\[{"\]]""", start) else "text"
+
+
+def _with_units_joined(words: list[str]) -> list[str]:
+    """Mend a header that was split at spaces: remove a leading `#`, and join `RSSI` and `(dBm)` again."""
+    headers = re.findall(r"[^\0]+(?:\0[(\[][^\0]*)?", "\0".join(words).removeprefix("#\0"))
+    return [header.replace("\0", " ") for header in headers]
+
+
+class _Header(NamedTuple):
+    """A row that may be the header of a table."""
+
+    sheet: Sheet
+    row: Row
+    bare_names: list[str]
+
+
 class Source:
-    """A file that may hold a table."""
+    """An input that a scenario names: a file, or data from Python that is `Held` in place of one."""
 
     def __init__(self, file: str, keys: TableKeys, account: Account) -> None:
         self.path, self.keys, self.account = Path(file), keys, account
-        self.content = content_of(file)
+        self.held = file if isinstance(file, Held) else None
 
     def error(self, text: str) -> InputError:
-        """An error that names the file."""
+        """Return an error that names the file."""
         return InputError(f"{self.path}: {shown(text, 600)}")
 
     def note(self, text: str) -> None:
@@ -62,118 +99,141 @@ class Source:
         self.account.note(f"{self.path.name}: {text}")
 
     @cached_property
+    def content(self) -> bytes:
+        """The bytes of the file. Held data has none."""
+        return read_bytes(self.path)
+
+    @cached_property
     def text(self) -> str:
-        """The content, decoded."""
+        """The content of the file as text."""
         return self.decoded(self.content)
 
     def decoded(self, content: bytes) -> str:
-        """The text of the file, or of a member of its archive."""
+        """Decode the content of the file, or of a member of its archive."""
         notes: list[str] = []
-        text = decode(self.path, content, self.keys.encoding or _declared(content), notes)
+        text = decode(self.path, content, self.keys.encoding or _declared_encoding(content), notes)
         for note in notes:
             self.account.note(note)
         return text
 
     @cached_property
     def format(self) -> str:
-        """`text`, `xlsx`, `json`, `xml`, `kmz`, `npy`, `npz` or `mat`, by the content alone."""
-        for mark, words in _UNUSABLE.items():
+        """The format, which the content alone decides.
+
+        A file is `text`, `xlsx`, `json`, `xml`, `kmz`, `npy`, `npz` or `mat`. Held data is `rows` or `array`.
+        """
+        if self.held is not None:
+            return "array" if self.held.rows is None else "rows"
+        for mark, description in _UNUSABLE.items():
             if self.content.startswith(mark):
-                raise self.error(f"this is {words}.")
+                raise self.error(f"this is {description}.")
         if self.content.startswith(ZIP_MARK):
-            names = Zipped(self.path, self.content).names
-            if "mimetype" in names and "content.xml" in names:
-                raise self.error("this is an OpenDocument file (.ods). Save it as xlsx or CSV.")
-            for ending, name in (("[content_types].xml", "xlsx"), (".kml", "kmz"), (".npy", "npz")):
-                if any(member.lower().endswith(ending) for member in names):
-                    return name
-            raise self.error("this is a zip archive with no workbook, map or array. Unzip it.")
+            return self._zip_format()
         if self.content.startswith(b"\x93NUMPY"):
             return "npy"
         if re.match(rb"MATLAB \d\.\d MAT-file", self.content):
             return "mat"
-        start = re.sub(r"\A(?:\s*+(?://|```)[^\n]*+)*+\s*+", "", self.text)
-        if re.match(r"<(\?xml|!|kml|[\w:]+\s+xmlns|[\w:]+>\s*<)", start):
-            return "xml"
-        opens = re.match(r"""\{\s*["'}/]|\[\s*[\[{"\]]""", start)
-        k7 = re.match(r"\{[^\n]*\n\s*+[^\s\"'{}\[\]/]", start) and start[: start.index("\n")].rstrip(',;\t "').endswith(
-            "}"
-        )
-        return "json" if opens and not k7 else "text"
+        return _text_format(self.text)
 
-    @cached_property
-    def tops(self) -> list[tuple[Reading, list[Row]]]:
-        """Each way to read the file, with its first rows."""
+    def _zip_format(self) -> str:
+        members = Zipped(self.path, self.content).names
+        if "mimetype" in members and "content.xml" in members:
+            raise self.error("this is an OpenDocument file (.ods). Save it as xlsx or CSV.")
+        for ending, name in (("[content_types].xml", "xlsx"), (".kml", "kmz"), (".npy", "npz")):
+            if any(member.lower().endswith(ending) for member in members):
+                return name
+        raise self.error("this is a zip archive with no workbook, map or array. Unzip it.")
+
+    def _sheets(self) -> list[Sheet]:
         if self.format in _NOT_TABLES:
             raise self.error(f"this is {_NOT_TABLES[self.format]}, where a table is needed. Give CSV or xlsx.")
+        if self.held is not None:
+            rows = self.held.rows or []
+            if all(len(fields) == 1 for _, fields in rows):
+                # pandas puts whole lines into one column if it is not told a file's delimiter.
+                return text_sheets(self.path, "\n".join(fields[0] for _, fields in rows))
+            return [Sheet(lambda: iter(rows), row_noun=self.held.row_noun)]
         if self.format == "xlsx":
-            from distspin.inputs.tables.workbook import workbook_readings
+            from distspin.inputs.tables.workbook import workbook_sheets
 
-            readings = workbook_readings(self.path, self.content)
-        else:
-            readings = text_readings(self.path, self.text)
-        tops = []
-        for reading in readings:
-            top: list[Row] = []
-            try:
-                top.extend(islice(reading.rows(), HEADER_ROWS))
-            except InputError:
-                if not top:  # under the right delimiter, reading the rows raises it again
-                    continue
-            tops.append((reading, top))
-        return tops
+            return workbook_sheets(self.path, self.content)
+        return text_sheets(self.path, self.text)
 
     @cached_property
-    def _headers(self) -> list[tuple[Reading, Row, list[str]]]:
+    def first_rows(self) -> dict[Sheet, list[Row]]:
+        """The first rows of each sheet, among which its header must stand."""
+        first_rows = {}
+        for sheet in self._sheets():
+            rows: list[Row] = []
+            try:
+                rows.extend(islice(sheet.rows(), HEADER_ROWS))
+            except InputError:
+                # The delimiter may be wrong. If it is right, the error comes again when the table is read.
+                if not rows:
+                    continue
+            first_rows[sheet] = rows
+        return first_rows
+
+    @cached_property
+    def _possible_headers(self) -> list[_Header]:
         headers = []
-        for reading, top in self.tops:
-            for line, cells in top:
-                if reading.delimiter == SPACES:
-                    cells = re.findall(r"[^\0]+(?:\0[(\[][^\0]*)?", "\0".join(cells).removeprefix("#\0"))
-                    cells = [cell.replace("\0", " ") for cell in cells]
-                if len(cells) > 1:
-                    headers.append((reading, (line, cells), bare_names(cells[:_WIDEST_HEADER])))
+        for sheet, rows in self.first_rows.items():
+            for line, fields in rows:
+                if sheet.delimiter == SPACES:
+                    fields = _with_units_joined(fields)
+                if len(fields) > 1:
+                    headers.append(_Header(sheet, (line, fields), bare_names(fields[:_WIDEST_HEADER])))
         return headers
 
-    def sheets_like(self, reading: Reading, names: list[str]) -> list[str]:
-        """The other visible sheets that have a header of these bare names."""
-        alike = (other for other, _, has in self._headers if set(has) - {""} == set(names) - {""})
-        return list(dict.fromkeys(other.sheet for other in alike if other is not reading and not other.hidden))
+    @cached_property
+    def _sheets_by_columns(self) -> dict[frozenset[str], dict[str, None]]:
+        """For each set of bare names, the names of the workbook's visible sheets that have such a header, in order."""
+        sheets: dict[frozenset[str], dict[str, None]] = defaultdict(dict)
+        for header in self._possible_headers:
+            if not header.sheet.hidden:
+                sheets[frozenset(header.bare_names) - {""}][header.sheet.name] = None
+        return sheets
 
-    def _candidates(self) -> Iterator[Table]:
-        return (Table(self, reading, header, names) for reading, header, names in self._headers)
+    def table_in(self, sheet: Sheet, header: Row | None = None, names: Sequence[str] = ()) -> Table:
+        """Return the table under `header` in a sheet. Columns can be found only by the bare `names` that are given."""
+        line, titles = header or (0, [])
+        similar = self._sheets_by_columns.get(frozenset(names) - {""}, ()) if sheet.name else ()
+        return Table(self.path, self.account, sheet, line, titles, list(names), self.keys.columns or {}, similar)
 
-    def tables(self, needed: Sequence[Column]) -> Iterator[Table]:
-        """The table under each row that names all `needed` columns, which are not yet bound."""
-        return (table for table in self._candidates() if all(table.places(column) for column in needed))
+    def _possible_tables(self) -> Iterator[Table]:
+        return (self.table_in(header.sheet, header.row, header.bare_names) for header in self._possible_headers)
 
-    def table(self, needed: Sequence[Column], optional: Sequence[Column] = ()) -> Table | None:
-        """The table under the first row that names all `needed` columns."""
-        table = next(self.tables(needed), None)
-        return table and table.bind(*needed, *optional)
+    def tables_with(self, needed: Sequence[Column]) -> Iterator[Table]:
+        """Yield the table under each row that names all the `needed` columns. No column is bound yet."""
+        return (table for table in self._possible_tables() if all(table.candidates(column) for column in needed))
 
-    def made_table(self, header: list[str], rows: list[Row], noun: str) -> Table:
-        """A table of what another format holds. Its rows are numbered from 1."""
-        return Table(self, Reading(lambda: iter(rows), noun=noun), (0, header), bare_names(header))
+    def find_table(self, needed: Sequence[Column]) -> Table | None:
+        """Return the table under the first row that names all the `needed` columns, with those bound."""
+        table = next(self.tables_with(needed), None)
+        return None if table is None else table.bind(*needed)
+
+    def make_table(self, header: list[str], rows: list[Row], row_noun: str) -> Table:
+        """Make a table of rows that were taken from another format, such as a map. They are numbered from 1."""
+        return self.table_in(Sheet(lambda: iter(rows), row_noun=row_noun), (0, header), bare_names(header))
 
     def no_header(self, *forms: Sequence[Column]) -> InputError:
-        """The error for a file that has none of these sets of columns. It names what the nearest one lacks."""
+        """Return the error for a file that has none of these sets of columns. It names what the nearest set lacks."""
         expected = " or ".join(",".join(column.name for column in form) for form in forms[:2])
-        first = next((top[0] for _, top in self.tops if top), None)
-        if first is None:
+        first_row = next((rows[0] for rows in self.first_rows.values() if rows), None)
+        if first_row is None:
             return InputError(f"{self.path}: there are no readable rows. It needs the header {expected}, then rows.")
-        best: tuple[float, Table, list[str]] | None = None
-        for table in self._candidates():
+        nearest, nearest_share = None, 0.0
+        for table in self._possible_tables():
             for form in forms:
-                lacking = [column.name for column in form if not table.places(column)]
+                lacking = [column.name for column in form if not table.candidates(column)]
                 share = 1 - len(lacking) / len(form)
-                if lacking and share > (best[0] if best else 0) and not table.may_be_data():
-                    best = share, table, lacking
-        if best is None:
-            found = ",".join(first[1])[:60]
-            cure = f"Name the columns {expected}, or map your headers with network.columns."
-            return InputError(f"{self.path}, line {first[0]}: found {found!r}, and no header. {cure}")
-        _, table, lacking = best
+                if lacking and share > nearest_share and not table.header_is_doubtful():
+                    nearest, nearest_share = (table, lacking), share
+        if nearest is None:
+            line, fields = first_row
+            hint = f"Name the columns {expected}, or map your headers with network.columns."
+            return InputError(f"{self.path}, line {line}: found {','.join(fields)[:60]!r}, and no header. {hint}")
+        table, lacking = nearest
         return table.error(
             table.header_line,
             f"the header {','.join(table.header)[:80]!r} has no column {' or '.join(lacking)}. "
