@@ -61,7 +61,7 @@ def read_features(source: Source, features: list[Feature], keys: SitesNetwork, f
     bound = bind_site_settings(point_table.bind(columns.SITE))
     landmarks = [
         Landmark(
-            point_table.checked_name(row[0], point_table.field(row, columns.SITE)),
+            point_table.checked_name(row[0], point_table.cell(row, columns.SITE)),
             (point_table.value(row, columns.SITE_DEGREES[0]), point_table.value(row, columns.SITE_DEGREES[1])),
             read_height(point_table, row, columns.HEIGHT),
             read_settings(point_table, row, bound),

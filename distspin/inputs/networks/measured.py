@@ -15,15 +15,12 @@ from distspin.inputs.scenario.network_keys import MeasuredNetwork
 from distspin.inputs.sites.rows import find_repeats, merge_repeats, name_links, read_link_rows, table_of_names
 from distspin.inputs.tables import columns
 from distspin.inputs.tables.source import Source
-from distspin.radio.arrays import Ints
-from distspin.radio.network.cells import Cells
-from distspin.radio.network.model import RadioNetwork, by_spin, gather_pairs
+from distspin.radio.network.from_paths import network_of_paths
+from distspin.radio.network.model import RadioNetwork
 
 Links = dict[str, tuple[str, str]]
 """Each link's left and right node."""
 
-_MAX_PATHS = 16_000_000
-"""The most paths from one link's end to another's. A node that is in several links multiplies them."""
 _MAX_SPELLING_NOTES = 5
 
 
@@ -135,7 +132,6 @@ def pair_nodes(powers: Powers) -> Links:
 
 def _network(links: Links, powers: Powers, noise_mw: float) -> RadioNetwork:
     """Build the network from the powers between nodes. Each node is a radio, which several links may share."""
-    count, ids = len(links), tuple(links)
     nodes = list(dict.fromkeys(node for ends in links.values() for node in ends))
     number = {node: index for index, node in enumerate(nodes)}
     radios = np.array([[number[node] for node in ends] for ends in links.values()])
@@ -144,36 +140,6 @@ def _network(links: Links, powers: Powers, noise_mw: float) -> RadioNetwork:
         [(number[tx], number[rx], power) for (tx, rx), power in powers.items() if tx in number and rx in number]
     )
     senders, receivers = entries.T[:2].astype(np.int64)
-    link_counts = np.bincount(radios.ravel())
-    if (link_counts[senders] * link_counts[receivers]).sum() > _MAX_PATHS:
-        raise InputError(f"the links hear each other over more than {_MAX_PATHS:,} paths. Use fewer links.")
-    cells = Cells.of_radios(radios, ids, nodes)
-
-    # Each measured power gives a path from every link end at its sender to every link end at its receiver.
-    entry, sending_end = _ends_at(senders, radios)
-    repeated, receiving_end = _ends_at(receivers[entry], radios)
-    entry, sending_end = entry[repeated], sending_end[repeated]
-    source, source_side = np.divmod(sending_end, 2)
-    victim, victim_side = np.divmod(receiving_end, 2)
-
-    # Links of one cell that take turns never send at the same time.
-    simultaneous = (cells.of[source] != cells.of[victim]) | (cells.turn[source] == cells.turn[victim])
-    interferes = (source != victim) & simultaneous
-    pairs, indices = gather_pairs(count, source[interferes], victim[interferes])
-    by_node = np.zeros((len(pairs), 2, 2, 2))
-    by_node[*indices, source_side[interferes], victim_side[interferes]] = entries[entry[interferes], 2] / noise_mw
-    return RadioNetwork(ids, snr, pairs, by_spin(by_node), np.zeros((count, 2)), np.ones((count, 2)), cells=cells)
-
-
-def _ends_at(nodes: Ints, radios: Ints) -> tuple[Ints, Ints]:
-    """List every link end at each of `nodes`. `radios` holds the two nodes of each link.
-
-    Return two arrays with an item for each such end: the index into `nodes`, and the end as 2 × link + side.
-    """
-    link_counts = np.bincount(radios.ravel())
-    ends_by_node = radios.ravel().argsort(kind="stable")
-    first_end = link_counts.cumsum() - link_counts  # where each node starts in `ends_by_node`
-    counts = link_counts[nodes]
-    indices = np.repeat(np.arange(len(nodes)), counts)
-    nth_end = np.arange(len(indices)) - (counts.cumsum() - counts)[indices]
-    return indices, ends_by_node[first_end[nodes[indices]] + nth_end]
+    return network_of_paths(
+        tuple(links), nodes, radios, snr, senders=senders, receivers=receivers, powers=entries[:, 2] / noise_mw
+    )

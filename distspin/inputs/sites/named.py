@@ -141,7 +141,7 @@ def _rows_by_name(table: Table, column: Column, mentions: dict[str, _Mention]) -
 
     table.bind_at(column, max(table.candidates(column)[:_MAX_ID_COLUMNS], key=names_matched))
     rows: dict[str, Row] = {}
-    named = [row for row in all_rows if table.field(row, column)]
+    named = [row for row in all_rows if table.cell(row, column)]
     if len(named) < len(all_rows):
         table.note(f"skipped {counted(len(all_rows) - len(named), 'row')} with a blank {column.name}.")
     for row in named:

@@ -60,14 +60,14 @@ def table_of_positions(source: Source, *forms: list[Column]) -> tuple[Table, lis
     """Find a table of links that has one of these sets of coordinate columns. Return the table and that set."""
     for link_id in ([columns.LINK], []):
         for axes in forms:
-            if table := source.find_table([*link_id, *axes]):
+            if table := source.table([*link_id, *axes]):
                 return table, axes
     return None
 
 
 def table_of_names(source: Source) -> Table | None:
     """Find a table of links that names the two ends of each."""
-    if table := source.find_table([columns.LINK, *columns.ENDS]):
+    if table := source.table([columns.LINK, *columns.ENDS]):
         return table
     table = next((table for table in source.tables_with(columns.ENDS) if not table.header_is_doubtful()), None)
     return None if table is None else table.bind(*columns.ENDS)
@@ -116,12 +116,12 @@ def read_link_rows(
     radio_types: dict[str, str] = {}
     wired_types: dict[str, None] = {}
     for row in table.rows():
-        name = table.field(row, columns.LINK)
+        name = table.cell(row, columns.LINK)
         if name or (table.has(columns.LINK) and table.has_own_header):
             name = table.name(row, columns.LINK)
         if axes and table.has_own_header and name.casefold().rstrip(":") in ("total", "sum", "average", "mean"):
             raise table.error(row[0], f"{name!r} looks like a summary row. Remove it, or rename the link.")
-        if _is_wired(link_type := table.field(row, columns.MEDIUM)):
+        if _is_wired(link_type := table.cell(row, columns.MEDIUM)):
             wired_links.append(name or table.row_name(row[0]))
             wired_types[link_type] = None
             continue
@@ -129,7 +129,7 @@ def read_link_rows(
             radio_types.setdefault(link_type.casefold(), link_type)
         left, right = (
             End(
-                table.name(row, end) if not axes or table.field(row, end) else "",
+                table.name(row, end) if not axes or table.cell(row, end) else "",
                 tuple(table.value(row, axis) for axis in axes[side::2]),
                 read_height(table, row, height),
                 read_settings(table, row, by_side[side]),

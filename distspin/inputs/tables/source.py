@@ -207,7 +207,7 @@ class Source:
         """Yield the table under each row that names all the `needed` columns. No column is bound yet."""
         return (table for table in self._possible_tables() if all(table.candidates(column) for column in needed))
 
-    def find_table(self, needed: Sequence[Column]) -> Table | None:
+    def table(self, needed: Sequence[Column]) -> Table | None:
         """Return the table under the first row that names all the `needed` columns, with those bound."""
         table = next(self.tables_with(needed), None)
         return None if table is None else table.bind(*needed)

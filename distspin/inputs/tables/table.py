@@ -186,7 +186,7 @@ class Table:
                 fields = (fields + [""] * width)[:width]
             yield line, fields
 
-    def field(self, row: Row, column: Column) -> str:
+    def cell(self, row: Row, column: Column) -> str:
         """Return the row's text in `column`. It is blank if the column is not bound."""
         index = self._index.get(column.name)
         return "" if index is None else self.computed(row[0], row[1][index])
@@ -199,7 +199,7 @@ class Table:
 
     def name(self, row: Row, column: Column) -> str:
         """Return the row's id in `column`, as it was typed. Refuse a blank one."""
-        text = self.field(row, column)
+        text = self.cell(row, column)
         if not text:
             raise self.error(row[0], f"{column.name} is blank. Fill it in, or remove the row.")
         return self.checked_name(row[0], text)
@@ -214,7 +214,7 @@ class Table:
 
     def value(self, row: Row, column: Column) -> float:
         """Return the row's number in `column`, converted to the usual unit. Refuse one outside the column's span."""
-        value = self.number(row[0], self.field(row, column), column) * self._factor[column.name]
+        value = self.number(row[0], self.cell(row, column), column) * self._factor[column.name]
         low, high = column.span
         if not low <= value <= high:
             span = f"±{high:,.0f}" if low == -high else f"{low:g} to {high:g}"
