@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from distspin.optimize.baselines import radio_cells, unknown_cells
-from distspin.optimize.search import pair_worth
+from distspin.optimize.search import pair_flip_losses
 from distspin.optimize.signed import components
 from distspin.radio.arrays import Floats, Ints, Mask
 from distspin.radio.forest import maximum_forest
@@ -95,7 +95,7 @@ class _PlanState:
 
     def __init__(self, network: RadioNetwork, utility: Utility, spins: Ints) -> None:
         self._network, self._utility, self._spins = network, utility, spins
-        self._disturbance = network.agents.disturbance(network.agents.suffered(spins))
+        self._disturbance = network.agents.disturbance(network.agents.received_inr(spins))
         self.values = network.score(utility, self._disturbance)
 
     def groups(self, waiting: Mask) -> set[tuple[int, ...]]:
@@ -108,7 +108,7 @@ class _PlanState:
         network, agents = self._network, self._network.agents
         among = agents.pairs_among(waiting)
         pairs = agents.pairs[among]
-        weights = pair_worth(network, self._utility, network.cells.link_spins(self._spins)).sum(axis=1)[among]
+        weights = pair_flip_losses(network, self._utility, network.cells.link_spins(self._spins)).sum(axis=1)[among]
         cluster: dict[int, tuple[int, ...]] = {cell: (cell,) for cell in np.flatnonzero(waiting).tolist()}
         groups = set(cluster.values())
         pair_code = np.array([len(agents), 1])  # `pairs @ pair_code` is one number for each pair, in the same order

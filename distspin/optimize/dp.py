@@ -57,6 +57,6 @@ def tree_value(network: RadioNetwork, utility: Utility, tree: Sequence[tuple[int
     agents = network.agents
     pair_code = np.array([len(agents), 1])  # `pairs @ pair_code` is one number for each pair
     in_tree = np.isin(agents.pairs @ pair_code, np.array(tree, dtype=np.int64).reshape(-1, 2) @ pair_code)
-    true, average = agents.suffered(network.cells.cell_spins(spins)), (agents.inr[:, 0] + agents.inr[:, 1]) / 2
-    suffered = np.where(agents.by_entry(in_tree.repeat(2))[:, None], true, average)
-    return float(agents.score(utility, agents.disturbance(suffered)).sum())
+    true, average = agents.received_inr(network.cells.cell_spins(spins)), (agents.inr[:, 0] + agents.inr[:, 1]) / 2
+    received_inr = np.where(agents.by_entry(in_tree.repeat(2))[:, None], true, average)
+    return float(agents.score(utility, agents.disturbance(received_inr)).sum())

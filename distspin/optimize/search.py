@@ -85,7 +85,7 @@ class _Replicas:
             return with_share(self._utility, sinr[:, 0], sinr[:, 1], None if share is None else share[links][:, None])
 
         # Each sweep computes the interference afresh, because adding and subtracting huge INRs leaves rounding errors.
-        disturbance = np.stack([agents.disturbance(agents.suffered(replica)) for replica in spins.T], axis=-1)
+        disturbance = np.stack([agents.disturbance(agents.received_inr(replica)) for replica in spins.T], axis=-1)
         values = utilities_of(np.arange(len(snr)), disturbance)
         # `take` is several times as fast as indexing on rows this short.
         for move, threshold in zip(moves, thresholds, strict=True):
@@ -148,13 +148,13 @@ def utility_weights(network: RadioNetwork, utility: Utility) -> Floats:
     return weights
 
 
-def pair_worth(network: RadioNetwork, utility: Utility, spins: Ints) -> Floats:
+def pair_flip_losses(network: RadioNetwork, utility: Utility, spins: Ints) -> Floats:
     """Return the utility that each cell of each pair would lose if only that pair's relative spin changed.
 
     `spins` are by link. The result is by pair of cells and side.
     """
     agents, links, spins = network.agents, network.agents.victims, network.cells.cell_spins(spins)
-    now, otherwise = agents.suffered(spins), replace(agents, inr=agents.inr[:, ::-1]).suffered(spins)
+    now, otherwise = agents.received_inr(spins), replace(agents, inr=agents.inr[:, ::-1]).received_inr(spins)
     snr, share, disturbance = agents.snr.take(links, 0), agents.share(links), agents.disturbance(now).take(links, 0)
     changed = np.maximum(disturbance - now, 1) + otherwise
     return agents.by_side(score(utility, snr, disturbance, share) - score(utility, snr, changed, share))
@@ -215,7 +215,7 @@ def _climb_on_random_trees(
     for attempt in range(max_trees):
         if work > _WORK_BUDGET and attempt >= _MIN_TREES:
             break
-        losses = pair_worth(network, utility, network.cells.link_spins(spins)).sum(axis=1)
+        losses = pair_flip_losses(network, utility, network.cells.link_spins(spins)).sum(axis=1)
         weights = losses * rng.lognormal(0, _TREE_WEIGHT_SIGMA, len(losses))
         moves = _subtree_moves(agents, maximum_forest(len(agents), agents.pairs, weights), largest) + singles
         spins = _Replicas(network, utility, spins[:, None]).climb(moves, 1)

@@ -10,7 +10,7 @@ from bisect import bisect_left
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, ClassVar, TypeVar
 
-from distspin.protocol.host import Host, Tuning
+from distspin.protocol.host import Host, ProtocolSettings
 from distspin.protocol.wire.message import Message
 from distspin.radio.measurement import Measurement
 from distspin.section import Section
@@ -59,7 +59,7 @@ class Link:
         self,
         number: int,
         measurement: Measurement,
-        tuning: Tuning,
+        tuning: ProtocolSettings,
         host: Host,
         send: Callable[[int, Message], None],
         send_to: Callable[[Collection[int], Message], None] | None = None,

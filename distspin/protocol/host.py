@@ -55,7 +55,7 @@ class Host(typing.Protocol):
 
 
 @dataclass(frozen=True)
-class Tuning:
+class ProtocolSettings:
     """The settings of the optimization that every protocol shares."""
 
     keys: Section
@@ -69,7 +69,7 @@ class Tuning:
 
 
 @dataclass(frozen=True)
-class Air:
+class AirSettings:
     """The settings of control over the air."""
 
     slot_ms: float
@@ -77,12 +77,12 @@ class Air:
     slot_bytes: int
     backoff_slots: float | None
     """A fixed mean back-off in mini-slots. With None, the back-off follows the load."""
-    neighbor_level: float
+    neighbor_threshold: float
     """The neighbour threshold as a linear INR."""
 
 
 @dataclass(frozen=True)
-class Timing:
+class StackSettings:
     """The settings of the layers beneath the protocol. An operator would choose them for the channel."""
 
     reliable: bool = False
@@ -95,9 +95,9 @@ class Timing:
     """How long a link's processor is busy with one packet."""
     byte_ms: float = 0.0
     """How long a link's backhaul line is busy with one byte."""
-    patience: int = 3
+    suspect_after_tries: int = 3
     """After this many unanswered transmissions in a row, a peer is suspected to have failed."""
-    supervised: bool = False
+    detects_failures: bool = False
     """Whether links watch for failures."""
     heartbeat_ms: float | None = None
     """The time between two heartbeats, and between two checks of the measurement."""
@@ -109,10 +109,10 @@ class Timing:
     """By how much interferers that come or go must move a receiver's noise plus interference to be noticed."""
     floor: float = 0.0
     """The linear INR under which interferers are not told apart. With 0, every link that is up is heard."""
-    air: Air | None = None
+    air: AirSettings | None = None
     """The settings of control over the air, or None on a backhaul."""
 
     @property
     def single_epoch(self) -> bool:
         """Whether nothing can ever start a second epoch."""
-        return not (self.supervised or self.air or self.period_ms or self.change_db)
+        return not (self.detects_failures or self.air or self.period_ms or self.change_db)

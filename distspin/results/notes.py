@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from distspin.inputs.scenario.keys import Scenario
 from distspin.radio.choice import EXACT_CHILDREN
+from distspin.radio.network.cells import RANDOM
 from distspin.radio.network.model import RadioNetwork
-from distspin.radio.rates.frames import RANDOM
 from distspin.results.payoff.window import last_event
 from distspin.results.records import Payoff
 from distspin.sim.deployment import Outcome

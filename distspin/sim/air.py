@@ -18,7 +18,7 @@ import simpy
 from distspin.errors import InputError
 from distspin.inputs.scenario.keys import Scenario
 from distspin.protocol.stack.agent import Agent
-from distspin.protocol.stack.outbox import Outbox, Waiting
+from distspin.protocol.stack.outbox import Outbox, QueuedPacket
 from distspin.protocol.wire.bundle import Bundle
 from distspin.protocol.wire.fields import BROADCAST
 from distspin.protocol.wire.packet import UNRELIABLE, Packet
@@ -79,7 +79,7 @@ class AirChannel(Channel):
         agent = self.stations[packet.src].agent
         assert agent is not None
         self._senders[packet.src] = agent
-        self._outboxes[packet.src].add(Waiting(packet, agent.wants, self._ledger.cause))
+        self._outboxes[packet.src].add(QueuedPacket(packet, agent.needs_sending, self._ledger.cause))
         if packet.src not in self._contending:
             self._back_off(packet.src)
 
@@ -155,7 +155,7 @@ class AirChannel(Channel):
         self._busy_share[senders] = before[senders]
 
     def _send(
-        self, packet: Packet, contents: list[Waiting], sending: Collection[int], in_range: Mask, decodes: Mask
+        self, packet: Packet, contents: list[QueuedPacket], sending: Collection[int], in_range: Mask, decodes: Mask
     ) -> None:
         """Count one transmission, and deliver or lose its copy for each addressee.
 
@@ -166,10 +166,10 @@ class AirChannel(Channel):
         if BROADCAST in addressees:
             addressees.remove(BROADCAST)
             addressees.update(np.flatnonzero(in_range & self._world.on_air).tolist())
-        ledger.cause = contents[0].mark
+        ledger.cause = contents[0].cause
         ticket = ledger.send(packet, len(addressees))
         if len(contents) > 1:
-            events = ledger.pack(packet, ticket, [waiting.mark for waiting in contents])
+            events = ledger.pack(packet, ticket, [waiting.cause for waiting in contents])
         else:
             events = [ticket[0] if ticket else None]
         for waiting, event in zip(contents, events, strict=True):

@@ -64,7 +64,7 @@ class Backhaul(Channel):
         duration = round(packet.size * self._byte_ns)
         if duration and agent:
             # Tell the agent before the packet takes the line, so that a warning to its peers can go out ahead of it.
-            agent.booked(ms(max(self._sender_free_at[sender] - now, 0) + duration))
+            agent.report_backlog(ms(max(self._sender_free_at[sender] - now, 0) + duration))
         ticket, begins = self._ledger.send(packet, len(peers)), max(now, self._sender_free_at[sender])
         leaves = self._sender_free_at[sender] = begins + duration
         if packet.seq != UNRELIABLE and agent:

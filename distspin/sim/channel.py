@@ -122,7 +122,7 @@ class Channel(ABC):
             self._queued.add(done, (receiver, packet, ticket, waited + done - now))
             if agent := self.stations[receiver].agent:
                 self._ledger.cause = ticket[0] if ticket else None
-                agent.booked(ms(done - now))
+                agent.report_backlog(ms(done - now))
 
     def _put_in_inboxes(self, copies: list[Copy]) -> None:
         stations = self.stations

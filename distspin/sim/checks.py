@@ -5,7 +5,7 @@ import numpy as np
 from distspin.errors import InputError
 from distspin.inputs.scenario.keys import Scenario
 from distspin.protocol.base import Protocol
-from distspin.protocol.host import Timing
+from distspin.protocol.host import StackSettings
 from distspin.radio.measurement import mirror
 from distspin.radio.network.model import RadioNetwork
 from distspin.sim.timeline import Timeline
@@ -18,7 +18,7 @@ _SLOTS_PER_BEACON_TIMER = 8
 """A rough figure for how many mini-slots pass between two expiries of a link's beacon timer."""
 
 
-def check_limits(scenario: Scenario, timing: Timing, horizon_ms: float, links: int, edges: int) -> None:
+def check_limits(scenario: Scenario, timing: StackSettings, horizon_ms: float, links: int, edges: int) -> None:
     """Refuse a run that would fill the memory or never seem to end."""
     if edges > MAX_EDGES:
         raise InputError(
@@ -31,7 +31,7 @@ def check_limits(scenario: Scenario, timing: Timing, horizon_ms: float, links: i
             key="protocol.name",
         )
     intervals_ms = [timing.period_ms]
-    if timing.supervised or timing.change_db:
+    if timing.detects_failures or timing.change_db:
         intervals_ms.append(timing.heartbeat_ms)
     if timing.air:
         intervals_ms.append(_SLOTS_PER_BEACON_TIMER * timing.air.slot_ms)
@@ -56,7 +56,7 @@ def check_cells(scenario: Scenario, protocol: type[Protocol], network: RadioNetw
         )
 
 
-def check_reciprocity(scenario: Scenario, measured: RadioNetwork, timeline: Timeline, timing: Timing) -> None:
+def check_reciprocity(scenario: Scenario, measured: RadioNetwork, timeline: Timeline, timing: StackSettings) -> None:
     """Refuse a kind of discovery that would give wrong edge weights on this network.
 
     An edge's weight has two halves: what each of its two links suffers from the other. With `exchange`, the links tell

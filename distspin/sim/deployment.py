@@ -24,8 +24,8 @@ from distspin.protocol.base import ContinuousProtocol
 from distspin.protocol.registry import find_protocol
 from distspin.protocol.stack.agent import Agent
 from distspin.radio.arrays import Ints, Mask
+from distspin.radio.network.cells import RANDOM
 from distspin.radio.network.model import RadioNetwork
-from distspin.radio.rates.frames import RANDOM
 from distspin.radio.streams import stream
 from distspin.sim.air import AirChannel
 from distspin.sim.backhaul import Backhaul
@@ -195,7 +195,7 @@ class Deployment:
             self._power_off(change.link, with_goodbye=change.kind == "leave")
         elif change.link is not None and change.kind in ("recover", "join"):
             self._power_on(change.link, late=True)
-        if self._timing.supervised:
+        if self._timing.detects_failures:
             self._observer.check(change.kind)
 
     def _power_on(self, link: int, *, late: bool = False) -> None:

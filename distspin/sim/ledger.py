@@ -82,7 +82,7 @@ class Ledger:
         """Pass to `receive` each packet of a delivered bundle that is addressed to this receiver."""
         receiver, packet, ticket, waited = copy
         bundle = cast(Bundle, packet.message)
-        for index in bundle.places_for(receiver):
+        for index in bundle.indices_for(receiver):
             if ticket and self.trace:
                 now = int(self._env.now)
                 self.cause = self.trace.packed_copy(now, "unpack", receiver, bundle, index, ticket, _wait_field(waited))
@@ -104,7 +104,7 @@ class Ledger:
             now, extra = int(self._env.now), f',"reason":"{reason}"'
             self.trace.copy(now, "drop", receiver, packet, ticket, extra)
             if isinstance(bundle := packet.message, Bundle):
-                for index in bundle.places_for(receiver):
+                for index in bundle.indices_for(receiver):
                     self.trace.packed_copy(now, "miss", receiver, bundle, index, ticket, extra)
 
     def duplicate(self, receiver: int, packet: Packet, ticket: Ticket | None) -> None:

@@ -17,11 +17,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import simpy
 
-from distspin.protocol.host import Timing
+from distspin.protocol.host import StackSettings
 from distspin.protocol.stack.agent import Agent
-from distspin.protocol.stack.epochs import Epoch, Epochs
+from distspin.protocol.stack.epochs import Epoch, EpochSession
 from distspin.radio.arrays import Mask
-from distspin.radio.rates.frames import RANDOM
+from distspin.radio.network.cells import RANDOM
 from distspin.sim.channel import Channel
 from distspin.sim.clock import ms
 from distspin.sim.ledger import Ledger
@@ -59,7 +59,9 @@ class Moment(NamedTuple):
 class Observer(ABC):
     """Records each convergence in `convergences`, and triggers the SimPy event `settled` when the run can end."""
 
-    def __init__(self, env: simpy.Environment, world: World, channel: Channel, ledger: Ledger, timing: Timing) -> None:
+    def __init__(
+        self, env: simpy.Environment, world: World, channel: Channel, ledger: Ledger, timing: StackSettings
+    ) -> None:
         self._env, self._world, self._channel, self._ledger, self._timing = env, world, channel, ledger, timing
         self.convergences: list[Convergence] = []
         self.settled = env.event()
@@ -173,7 +175,9 @@ class EpochObserver(Observer):
     counts as part of the next episode.
     """
 
-    def __init__(self, env: simpy.Environment, world: World, channel: Channel, ledger: Ledger, timing: Timing) -> None:
+    def __init__(
+        self, env: simpy.Environment, world: World, channel: Channel, ledger: Ledger, timing: StackSettings
+    ) -> None:
         super().__init__(env, world, channel, ledger, timing)
         self._undecided: set[int] = set()
         self._decided: set[int] = set()
@@ -227,9 +231,9 @@ class EpochObserver(Observer):
     def _will_restart(self, agent: Agent) -> bool:
         return agent.session.stored_epoch > agent.session.epoch or super()._will_restart(agent)
 
-    def _session(self, link: int) -> Epochs:
+    def _session(self, link: int) -> EpochSession:
         agent = self._channel.stations[link].agent
-        assert agent is not None and isinstance(agent.session, Epochs)
+        assert agent is not None and isinstance(agent.session, EpochSession)
         return agent.session
 
     def _last_decided(self, link: int) -> Epoch:
@@ -256,7 +260,9 @@ class ContinuousObserver(Observer):
     No change of state announces that moment, so `poll` looks for it after every step of the simulation.
     """
 
-    def __init__(self, env: simpy.Environment, world: World, channel: Channel, ledger: Ledger, timing: Timing) -> None:
+    def __init__(
+        self, env: simpy.Environment, world: World, channel: Channel, ledger: Ledger, timing: StackSettings
+    ) -> None:
         super().__init__(env, world, channel, ledger, timing)
         self._may_have_converged = False
         self._last_busy = 0

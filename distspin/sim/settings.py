@@ -4,7 +4,7 @@ import math
 
 from distspin.errors import InputError
 from distspin.inputs.scenario.keys import ControlKeys, Scenario, utility_of
-from distspin.protocol.host import Air, Timing, Tuning
+from distspin.protocol.host import AirSettings, ProtocolSettings, StackSettings
 from distspin.sim.air import slots_per_frame
 from distspin.sim.backhaul import byte_ms, reorder_ms
 from distspin.sim.clock import ms
@@ -17,7 +17,7 @@ _TIMEOUTS_PER_HEARTBEAT, _SHORTEST_HEARTBEAT_MS = 4, 20.0
 _SHORTEST_HOP_MS = 0.001
 _TYPICAL_PACKET_BYTES, _LONG_PACKET_BYTES = 32, 64
 
-# A link's *patience* is the number of unanswered transmissions after which it suspects that a peer is dead.
+# `suspect_after_tries` is the number of unanswered transmissions after which a link suspects that a peer is dead.
 _BACKHAUL_PATIENCE, _AIR_PATIENCE, _MAX_PATIENCE = 3, 40, 256
 _FALSE_SUSPICION_CHANCE = 1e-6
 
@@ -25,33 +25,35 @@ _FALSE_SUSPICION_CHANCE = 1e-6
 _ALLOWED_HOPS, _ALLOWED_SLOTS, _SHORTEST_ALLOWANCE_MS = 50_000, 1.8e6, 60_000
 
 
-def tuning_of(scenario: Scenario) -> Tuning:
+def tuning_of(scenario: Scenario) -> ProtocolSettings:
     """Return the settings of the optimization, which every protocol shares."""
     keys = scenario.protocol
-    return Tuning(keys, utility_of(scenario), keys.options, keys.inr_step_db, scenario.seed)
+    return ProtocolSettings(keys, utility_of(scenario), keys.options, keys.inr_step_db, scenario.seed)
 
 
-def timing_of(scenario: Scenario, timeline: Timeline) -> Timing:
+def timing_of(scenario: Scenario, timeline: Timeline) -> StackSettings:
     """Return the settings of the layers beneath the protocol. A layer is turned on only if the scenario needs it."""
     keys, control = scenario.protocol, scenario.control
     air, hop_ms, retransmit_ms, heartbeat_ms = None, None, keys.retransmit_ms, keys.heartbeat_ms
     if control.kind == "air":
         level = 0.0 if keys.neighbor_threshold_db is None else 10 ** (keys.neighbor_threshold_db / 10)
-        air = Air(scenario.data.frame_ms / slots_per_frame(scenario), control.slot_bytes, control.backoff_slots, level)
+        air = AirSettings(
+            scenario.data.frame_ms / slots_per_frame(scenario), control.slot_bytes, control.backoff_slots, level
+        )
     else:
         longest_ms = control.latency_ms + control.jitter_ms + reorder_ms(control)
         retransmit_ms = retransmit_ms or max(_DELAYS_PER_TIMEOUT * longest_ms, _SHORTEST_TIMEOUT_MS)
         heartbeat_ms = heartbeat_ms or max(_TIMEOUTS_PER_HEARTBEAT * retransmit_ms, _SHORTEST_HEARTBEAT_MS)
         hop_ms = max(_hop_ms(control, _TYPICAL_PACKET_BYTES), _SHORTEST_HOP_MS)
-    supervised = timeline.has_faults or keys.heartbeat_ms is not None or bool(air and timeline.varies)
-    return Timing(
-        reliable=bool(supervised or air or control.loss or control.duplicate or control.reorder),
+    detects_failures = timeline.has_faults or keys.heartbeat_ms is not None or bool(air and timeline.varies)
+    return StackSettings(
+        reliable=bool(detects_failures or air or control.loss or control.duplicate or control.reorder),
         retransmit_ms=retransmit_ms,
         hop_ms=hop_ms,
         packet_ms=control.processing_ms,
         byte_ms=0.0 if air else byte_ms(control),
-        patience=keys.suspect_after_tries or _patience(control),
-        supervised=supervised,
+        suspect_after_tries=keys.suspect_after_tries or _patience(control),
+        detects_failures=detects_failures,
         heartbeat_ms=heartbeat_ms,
         period_ms=keys.reoptimize_period_ms if timeline.horizon else None,
         change_db=(keys.reoptimize_change_db or None) if timeline.varies else None,

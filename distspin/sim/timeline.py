@@ -13,7 +13,7 @@ from distspin.errors import InputError, suggestion
 from distspin.inputs.scenario.keys import Event, Scenario, gains_vary
 from distspin.radio.arrays import Mask
 from distspin.radio.network.model import RadioNetwork
-from distspin.radio.propagation.variation import Channels
+from distspin.radio.propagation.variation import ChangingNetwork
 from distspin.radio.streams import stream
 from distspin.sim.clock import ms, ns
 
@@ -68,7 +68,7 @@ class Timeline:
 
     def replay(self) -> Iterator[tuple[Change, RadioNetwork, Mask]]:
         """Yield each change, with the network after it and the links that are then on the air."""
-        channels, rng = Channels(self._network), stream(self._seed, "drift")
+        channels, rng = ChangingNetwork(self._network), stream(self._seed, "drift")
         on_air = self.present_at_start
         for change in self.changes:
             event = change.event

@@ -124,12 +124,12 @@ class TraceWriter:
         message = packet.message
         if packet.seq != UNRELIABLE:
             part = packet.part
-            is_last_part = part is None or part[0] == part[1] - 1  # Only the last part of a message shows the payload.
+            is_last_part = part is None or part.following == 0  # Only the last part of a message shows the payload.
             text = f'{self._common_fields(packet, is_last_part)},"seq":{packet.seq}'
             if packet.attempt:
                 text += f',"attempt":{packet.attempt}'
             if part:
-                text += f',"part":[{part[0] + 1},{part[1]}]'
+                text += f',"part":[{part.number + 1},{part.total}]'
             return text
         if isinstance(message, Bundle):
             text = self._common_fields(packet, with_payload=True)

@@ -122,7 +122,7 @@ def sparse(work):
         build_network(distspin.load_scenario("city", keys | {"network.storage": way})) for way in ("sparse", "dense")
     ]
     spins = deploy("city", keys).run().spins
-    approximate, true = (network.disturbance(network.suffered(spins)) for network in networks)
+    approximate, true = (network.disturbance(network.received_inr(spins)) for network in networks)
     error_db = 10 * np.log10(approximate / true)
     rates = [measure_rates(network, [spins], 2000, 10, 1)[0].summary() for network in networks]
     yield "", "sparse", "dense"

@@ -20,7 +20,7 @@ import numpy as np
 
 import distspin
 from distspin.inputs.networks.build import build_network
-from distspin.radio.rates.frames import RANDOM
+from distspin.radio.network.cells import RANDOM
 from distspin.results.evaluation.rates import measure_rates
 from distspin.sim.deployment import Deployment
 

@@ -15,7 +15,7 @@ from distspin.optimize.baselines import aligned, current, radio_slots, random_sp
 from distspin.optimize.changes import nearest_plan, ordered_changes, worst_interferers
 from distspin.optimize.dp import mst_dp, tree_value
 from distspin.optimize.exact import optimal
-from distspin.optimize.search import anneal, local_search, pair_worth, utility_weights
+from distspin.optimize.search import anneal, local_search, pair_flip_losses, utility_weights
 from distspin.optimize.signed import fewest_conflicts
 from distspin.optimize.tree import edge_weights
 from distspin.radio.modem import Modem
@@ -60,7 +60,7 @@ def test_mst_dp_on_cells_equals_brute_force_on_the_approximate_objective():
 def test_weights_and_worth_are_what_two_cells_find_on_their_own():
     network, _ = cell_network(2, 7)
     agents, spins = network.agents, aligned(network)
-    central = edge_weights(network), utility_weights(network, sum_rate), pair_worth(network, sum_rate, spins)
+    central = edge_weights(network), utility_weights(network, sum_rate), pair_flip_losses(network, sum_rate, spins)
     by_cell = network.cells.cell_spins(spins)
     for pair, weight, utility_weight, worth in zip(agents.pairs, *central, strict=True):
         sides = [(agents.measurement(cell), cell, other) for cell, other in (pair, pair[::-1])]

@@ -128,9 +128,9 @@ def test_the_utility_may_have_any_unit_but_must_be_finite():
 def test_a_loud_interferer_that_all_choose_has_few_partners():
     network = network_of(awkward_gains(1, 60, "star"))
     deployment, outcome = settled(60, 1, network, protocol__local_most_partners=14)
-    assert len(protocol_of(deployment, 30).bonds) == 14
+    assert len(protocol_of(deployment, 30).partner_table) == 14
     assert outcome.signalling["by_type"]["Full"]["messages"] <= 3
-    turned_away = [link for link in range(60) if link != 30 and protocol_of(deployment, link).bonds[30].full]
+    turned_away = [link for link in range(60) if link != 30 and protocol_of(deployment, link).partner_table[30].full]
     assert [deployment.ledger.sent_messages[link] for link in turned_away] == [1] * 45
 
 
@@ -144,9 +144,9 @@ def test_an_outage_and_its_end_change_no_spin(seed):
 
 def test_a_crash_is_forgotten_and_a_recovered_link_finds_its_place():
     deployment, _ = settled(12, events=[{"at_ms": 200, "crash": "3"}], protocol__sensing_resolution_db=0)
-    assert not any(3 in protocol_of(deployment, link).bonds for link in range(12) if link != 3)
+    assert not any(3 in protocol_of(deployment, link).partner_table for link in range(12) if link != 3)
     deployment, _ = settled(12, events=[{"at_ms": 200, "crash": "3"}, {"at_ms": 201, "recover": "3"}])
-    assert all(partner.heard for partner in protocol_of(deployment, 3).bonds.values())
+    assert all(partner.heard for partner in protocol_of(deployment, 3).partner_table.values())
 
 
 def test_the_invariants_notice_a_wrong_spin_a_wrong_stake_a_move_and_a_blind_link():
@@ -154,18 +154,18 @@ def test_the_invariants_notice_a_wrong_spin_a_wrong_stake_a_move_and_a_blind_lin
         deployment.switches.append((10**6, 0, 1 - local.spin))
 
     def falsify_stake(deployment, local):
-        partner = protocol_of(deployment, next(iter(local.bonds))).bonds[0]
+        partner = protocol_of(deployment, next(iter(local.partner_table))).partner_table[0]
         partner.heard = replace(partner.heard, stake=partner.heard.stake + 50)
 
     def make_a_flip_pay(deployment, local):
-        partner = next(iter(local.bonds.values()))
+        partner = next(iter(local.partner_table.values()))
         partner.heard = replace(partner.heard, stake=99 if partner.heard.spin == local.spin else -99)
 
     faults = {
         "last heard": flip,
         "at stake": falsify_stake,
         "would gain": make_a_flip_pay,
-        "left out": lambda _, local: local.bonds.clear(),
+        "left out": lambda _, local: local.partner_table.clear(),
     }
     for words, spoil in faults.items():
         deployment, _ = settled(6, protocol__local_margin=100.0 if words == "left out" else 0.05)

@@ -9,7 +9,7 @@ import pytest
 from helpers import awkward_gains, network_of, scenario
 
 from distspin.optimize.dp import mst_dp
-from distspin.protocol.host import Timing, Tuning
+from distspin.protocol.host import ProtocolSettings, StackSettings
 from distspin.protocol.mstdp import messages as m
 from distspin.protocol.registry import PROTOCOLS
 from distspin.protocol.stack.agent import Agent
@@ -27,7 +27,7 @@ class RecordingHost:
         self._measurement, self.sent, self.spin = network_of(gains).measurement(number), [], None
         checked = scenario(**keys)
         kind, channels = PROTOCOLS[checked.protocol.name], list(oracle.graph(gains)[number])
-        self.agent = Agent(number, channels, self, kind, tuning_of(checked), Timing())
+        self.agent = Agent(number, channels, self, kind, tuning_of(checked), StackSettings())
         self.agent.start()
 
     def hear(self, sender, message):
@@ -73,7 +73,7 @@ def snapshot(value, owners=()):
         return tuple(snapshot(item, owners) for item in value)
     if isinstance(value, set):
         return frozenset(value)
-    if callable(value) or isinstance(value, RecordingHost | Tuning | Timing):
+    if callable(value) or isinstance(value, RecordingHost | ProtocolSettings | StackSettings):
         return None
     if hasattr(value, "__dict__"):
         is_cycle = any(value is owner for owner in owners)

@@ -11,12 +11,12 @@ import distspin
 from distspin.inputs.networks.build import build_network
 from distspin.inputs.scenario.load import load_scenario
 from distspin.protocol.base import ContinuousProtocol
-from distspin.protocol.host import Timing
+from distspin.protocol.host import StackSettings
 from distspin.protocol.mstdp.messages import Connect
 from distspin.protocol.registry import PROTOCOLS
 from distspin.protocol.stack.liveness import Backlog, Liveness
 from distspin.protocol.stack.messages import Ack, Busy, Goodbye, Heartbeat, Probe, Receipt
-from distspin.protocol.stack.outbox import Outbox, Waiting
+from distspin.protocol.stack.outbox import Outbox, QueuedPacket
 from distspin.protocol.stack.peers import PeerTable
 from distspin.protocol.stack.reliable import SEND_WINDOW, AirTransport, ReliableTransport
 from distspin.protocol.stack.timeouts import Timeouts
@@ -52,7 +52,7 @@ class FakeHost:
 def reliable_layer(on_timeout=lambda peer: None):
     """Return the host, timeouts and reliable transport of link 0, whose only peer is link 1."""
     host = FakeHost()
-    timeouts = Timeouts(host, Timing(supervised=True, retransmit_ms=10), 1, [1])
+    timeouts = Timeouts(host, StackSettings(detects_failures=True, retransmit_ms=10), 1, [1])
     return host, timeouts, ReliableTransport(0, 0, host, timeouts, None, on_timeout)
 
 
@@ -105,9 +105,9 @@ def test_only_what_a_receipt_lacks_is_repeated_and_counts_as_one_timeout():
 
 def test_an_outbox_fills_the_slot_and_receipts_do_not_starve_a_large_packet():
     outbox, large = Outbox(64), Packet(1, 0, Connect(0), 0, 64, 0, part=Piece(0, 2, 0))
-    outbox.add(Waiting(packet(Probe()), lambda _: False, None))
+    outbox.add(QueuedPacket(packet(Probe()), lambda _: False, None))
     for queued in (large, *(packet(Receipt(seq, 0)) for seq in range(20)), Packet(1, 0, Connect(1), 0, 12, 1)):
-        outbox.add(Waiting(queued, lambda _: True, None))
+        outbox.add(QueuedPacket(queued, lambda _: True, None))
     (first, in_first), (second, _), (_, in_third) = outbox.take(), outbox.take(), outbox.take()
     assert (first.size, len(in_first), second) == (64, 15, large)
     assert [type(waiting.packet.message) for waiting in in_third] == [Receipt] * 5 + [Connect]

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from distspin.protocol.central.messages import Explore
 from distspin.protocol.mstdp import messages as m
-from distspin.protocol.stack.outbox import Outbox, Waiting
+from distspin.protocol.stack.outbox import Outbox, QueuedPacket
 from distspin.protocol.wire.bundle import Bundle, encode_bundle, unbundle
 from distspin.protocol.wire.fields import ADDRESSES, BROADCAST, Reader, WireError, Zigzag
 from distspin.protocol.wire.message import TYPES
@@ -34,7 +34,7 @@ def test_a_bundle_is_as_documented_and_holds_a_message_for_several_links_once():
     packets = [Packet(1, 2, connect, 0, 12, 5), Packet(1, 200, connect, 0, 12, 0)]
     packets.append(Packet(1, BROADCAST, m.Done(), 3, 9, patient=True))
     for packet in packets:
-        outbox.add(Waiting(packet, lambda _: True, None))
+        outbox.add(QueuedPacket(packet, lambda _: True, None))
     sent, _ = outbox.take()
     data = encode_bundle(sent.message)
     assert data == bytes([40, 0, 0, 1, 128 + 8, 3, 5, 4, 128 + 42, 201, 1, 0, 43, 7, 15, 0]) and sent.size == len(data)

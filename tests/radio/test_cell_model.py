@@ -16,7 +16,7 @@ from distspin.errors import InputError
 from distspin.radio.modem import Modem
 from distspin.radio.network.cells import RANDOM, Cells
 from distspin.radio.network.from_measurements import network_of
-from distspin.radio.propagation.variation import Channels, as_measured
+from distspin.radio.propagation.variation import ChangingNetwork, as_measured
 from distspin.radio.rates.frames import play
 from distspin.radio.streams import stream
 from distspin.radio.utility import proportional_fair, sum_rate
@@ -128,7 +128,7 @@ def test_lone_links_share_their_arrays_with_the_view():
 
 def test_a_cell_that_hears_no_other_works_like_any():
     network = cell_network(0, 1)[0]
-    channels = Channels(network)
+    channels = ChangingNetwork(network)
     channels.drift(1, 3, stream(1, "x"))
     agents = as_measured(channels.network, 1, 1).agents
     assert agents.edges(0).shape == (0,) and agents.control_reach().shape == (0, 2)

@@ -12,7 +12,7 @@ from scipy import stats
 from distspin.radio.measurement import mirror
 from distspin.radio.propagation.layout import paper_drop
 from distspin.radio.propagation.sparse import sparse_network
-from distspin.radio.propagation.variation import Channels, as_measured
+from distspin.radio.propagation.variation import ChangingNetwork, as_measured
 from distspin.radio.rates.frames import RANDOM, play, rayleigh
 from distspin.radio.rates.statistics import Histogram
 from distspin.radio.streams import stream
@@ -112,15 +112,17 @@ def test_sparse_gains_account_for_what_they_leave_out():
     assert len(sparse.pairs) < len(dense.pairs) / 8
     edges, true_edges = ({*map(tuple, n.pairs[n.edges(0)].tolist())} for n in (sparse, dense))
     assert edges <= true_edges and len(edges) > 0.998 * len(true_edges)
-    error_db = 10 * np.log10(sparse.disturbance(sparse.suffered(spins)) / dense.disturbance(dense.suffered(spins)))
+    error_db = 10 * np.log10(
+        sparse.disturbance(sparse.received_inr(spins)) / dense.disturbance(dense.received_inr(spins))
+    )
     assert abs(error_db.mean()) < 0.003 and np.abs(error_db).max() < 0.3
-    lost_db = 10 * np.log10(1 - sparse.faint / sparse.disturbance(sparse.suffered(spins)))
+    lost_db = 10 * np.log10(1 - sparse.faint / sparse.disturbance(sparse.received_inr(spins)))
     assert lost_db.mean() < -0.02  # so leaving out `faint` would fail the bound above
 
 
 def test_drift_keeps_the_spread_and_forgets_at_the_correlation_time():
     start = drop(80)
-    channels, rng = Channels(start), stream(1, "test")
+    channels, rng = ChangingNetwork(start), stream(1, "test")
     for _ in range(10):
         channels.drift(0.1, 8, rng)
     before, after = (n.geometry.pair_shadow_db.ravel() for n in (start, channels.network))
@@ -133,7 +135,7 @@ def test_drift_keeps_the_spread_and_forgets_at_the_correlation_time():
 
 def test_a_moved_link_has_the_gains_of_one_placed_there():
     layout = paper_drop(6, 100, 0.5, seed=1)
-    channels = Channels(layout.dense_network())
+    channels = ChangingNetwork(layout.dense_network())
     channels.move(2, np.array([30.0, -5.0]))
     layout.positions[2] += [30, -5]
     np.testing.assert_allclose(channels.network.inr, layout.dense_network().inr, rtol=1e-6)

@@ -16,7 +16,7 @@ from distspin.inputs.networks.archive import load_network, save_network
 from distspin.radio.network.sites import Propagation
 from distspin.radio.propagation.antennas import PATTERNS
 from distspin.radio.propagation.site_gains import sites_network
-from distspin.radio.propagation.variation import Channels
+from distspin.radio.propagation.variation import ChangingNetwork
 from distspin.radio.streams import stream
 
 LOSSY = Propagation(-81, 2.3, 15, 60, 0, 1)
@@ -102,7 +102,7 @@ def test_the_town_has_its_snrs_and_rates():
 def test_shadowing_and_drift_go_by_pair_of_radios_and_spare_a_site():
     sites = random_sites(1, 14)
     clear, start = (sites_network(sites, replace(LOSSY, shadowing_db=sigma), 1) for sigma in (0, 6))
-    channels = Channels(start)
+    channels = ChangingNetwork(start)
     channels.drift(1, 6, stream(1, "x"))
     shadows = []
     for network in (start, channels.network):
@@ -124,7 +124,7 @@ def test_shadowing_and_drift_go_by_pair_of_radios_and_spare_a_site():
 
 def test_a_moved_cell_leaves_its_sites_and_has_the_gains_of_its_new_place():
     sites = random_sites(3)
-    channels = Channels(sites_network(sites, LOSSY, 1))
+    channels = ChangingNetwork(sites_network(sites, LOSSY, 1))
     for _ in range(2):
         channels.move(1, np.array([40.0, -15.0]))
     moved = channels.network.sites

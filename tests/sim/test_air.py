@@ -9,7 +9,7 @@ import pytest
 from helpers import agree, awkward_gains, deploy, network_of, shared
 
 import distspin
-from distspin.protocol.host import Air
+from distspin.protocol.host import AirSettings
 from distspin.protocol.stack.access import Access
 from distspin.protocol.stack.messages import Probe
 from distspin.protocol.wire.fields import BROADCAST
@@ -23,13 +23,13 @@ class Talker:
 
     def __init__(self, station, target, backoff_slots):
         self.station, self.target, self.heard = station, target, []
-        self.access = Access(Air(1 / 3, 64, backoff_slots, 0), station.measure(), station.random)
+        self.access = Access(AirSettings(1 / 3, 64, backoff_slots, 0), station.measure(), station.random)
 
     def start(self):
         if self.target is not None:
             self.station.transmit(Packet(self.station.number, self.target, Probe(), 0, 9))
 
-    def wants(self, packet):
+    def needs_sending(self, packet):
         self.station.after(0, self.start)
         return True
 

@@ -13,7 +13,7 @@ from distspin.inputs.networks.build import build_network
 from distspin.optimize.dp import mst_dp
 from distspin.protocol.mstdp.ghs import GHS
 from distspin.protocol.mstdp.protocol import MstDp
-from distspin.protocol.stack.epochs import Epochs
+from distspin.protocol.stack.epochs import EpochSession
 from distspin.protocol.stack.sensing import Sensing
 from distspin.protocol.stack.timeouts import Timeouts
 from distspin.radio.measurement import half_weights
@@ -177,11 +177,11 @@ def _merges_over_any_edge_by_its_own_half(monkeypatch):
 
 
 def _takes_stale_packets(monkeypatch):
-    def receive(session, packet, receive=Epochs.receive):
+    def receive(session, packet, receive=EpochSession.receive):
         packet.epoch = max(packet.epoch, session.epoch)
         receive(session, packet)
 
-    monkeypatch.setattr(Epochs, "receive", receive)
+    monkeypatch.setattr(EpochSession, "receive", receive)
 
 
 def _forgets_duplicates(monkeypatch):
@@ -189,7 +189,7 @@ def _forgets_duplicates(monkeypatch):
 
 
 def _abandons_an_epoch_for_a_period(monkeypatch):
-    monkeypatch.setattr(Epochs, "remeasure", lambda session, reason: session._begin(session.epoch + 1, reason))
+    monkeypatch.setattr(EpochSession, "remeasure", lambda session, reason: session._begin(session.epoch + 1, reason))
 
 
 def _takes_busy_links_for_dead(monkeypatch):

@@ -43,7 +43,7 @@ class Local(ContinuousProtocol):
     def __init__(self, link: Link) -> None:
         super().__init__(link)
         self._keys = link.keys(LocalKeys)
-        self.bonds = PartnerTable(link)
+        self.partner_table = PartnerTable(link)
         self.spin = int(link.random() < 0.5)
         self.flips = 0
         """How often the link has flipped on this measurement while it was steady."""
@@ -61,22 +61,22 @@ class Local(ContinuousProtocol):
 
     def receive(self, sender: int, message: Message) -> None:
         assert isinstance(message, Stand | Lean | Full)
-        self.bonds.receive(sender, message)
+        self.partner_table.receive(sender, message)
         self._wake()
 
     def neighbor_came(self, peer: int) -> None:
-        self.bonds.neighbor_came(peer)
+        self.partner_table.neighbor_came(peer)
         self._must_choose = True
         self._wake()
 
     def neighbor_went(self, peer: int) -> None:
-        self.bonds.neighbor_went(peer)
+        self.partner_table.neighbor_went(peer)
         self._must_choose = True
         self._wake()
 
     def measurement_changed(self) -> None:
         measured = self.link.measurement
-        self.bonds.measurement_changed(self._interferers)
+        self.partner_table.measurement_changed(self._interferers)
         self._stake_norm, self._interferers = stake_norm(measured, self.link.utility), measured.heard
         self.flips, self._must_choose = 0, True
         self._wake()
@@ -91,7 +91,7 @@ class Local(ContinuousProtocol):
         """
         stakes = {
             peer: abs(partner.heard.stake)
-            for peer, partner in self.bonds.items()
+            for peer, partner in self.partner_table.items()
             if partner.heard and not partner.unreachable
         }
         return sorted(stakes, key=stakes.__getitem__)[-_HEARTBEAT_PARTNERS:]
@@ -99,7 +99,7 @@ class Local(ContinuousProtocol):
     def waiting_for(self) -> Mapping[int, str]:
         return {
             peer: "its first word"
-            for peer, partner in self.bonds.items()
+            for peer, partner in self.partner_table.items()
             if partner.told and not (partner.heard or partner.full)
         }
 
@@ -121,12 +121,12 @@ class Local(ContinuousProtocol):
         self._turn_scheduled = False
         if self._must_choose:
             self._must_choose = False
-            self.bonds.choose()
-        self.bonds.answer_requests()
+            self.partner_table.choose()
+        self.partner_table.answer_requests()
         values = self._spin_values()
         self._decide(values)
         self._send_updates(values)
-        if self.bonds.remove_unneeded():
+        if self.partner_table.remove_unneeded():
             self._wake()
         # After the first round, the link waits until all partners have answered. A late answer wakes it again.
         if self._negotiating and (self._round == 0 or not self.waiting_for()):
@@ -134,7 +134,7 @@ class Local(ContinuousProtocol):
 
     def _next_round(self) -> None:
         """Count a round and schedule the next turn. A link without partners becomes steady at once."""
-        self._round = self._round + 1 if self.bonds else self._keys.local_rounds
+        self._round = self._round + 1 if self.partner_table else self._keys.local_rounds
         if not self._negotiating:
             self._cached_values = None
         if not self._turn_scheduled:
@@ -142,11 +142,11 @@ class Local(ContinuousProtocol):
 
     def _spin_values(self) -> SpinValues:
         """Return what each spin is worth. It is computed again only if something has changed."""
-        link, partners = self.link, list(self.bonds)
+        link, partners = self.link, list(self.partner_table)
         if self._max_sum.measured is not link.measurement or self._max_sum.partners != partners:
             self._max_sum, self._cached_values = MaxSumStep(link.measurement, link.utility, partners), None
         if self._cached_values is None:
-            messages = [partner.heard for partner in self.bonds.values()]
+            messages = [partner.heard for partner in self.partner_table.values()]
             self._cached_values = self._max_sum.compute(messages, optimistic=self._negotiating)
         return self._cached_values
 
@@ -163,7 +163,9 @@ class Local(ContinuousProtocol):
             self.spin = flipped
             if not self._negotiating:
                 self.flips += 1
-            self.link.set_spin(self.spin, by="local", move=move, gain=gain, own_gain=own_gain, partners=len(self.bonds))
+            self.link.set_spin(
+                self.spin, by="local", move=move, gain=gain, own_gain=own_gain, partners=len(self.partner_table)
+            )
 
     def _scale(self) -> float:
         """Return the amount of utility of which the margin and the inertia are fractions.
@@ -172,7 +174,7 @@ class Local(ContinuousProtocol):
         """
         if self._stake_norm:
             return self._stake_norm
-        return max((abs(partner.heard.stake) for partner in self.bonds.values() if partner.heard), default=0)
+        return max((abs(partner.heard.stake) for partner in self.partner_table.values() if partner.heard), default=0)
 
     def _send_updates(self, values: SpinValues) -> None:
         """Send a message to each partner that needs one. Partners that need the same message share a transmission."""
@@ -182,7 +184,7 @@ class Local(ContinuousProtocol):
         costs = values.total_without[spin] - values.total_without[flipped] + inertia
         rows = np.stack([values.stake[spin], costs, values.stake[flipped]], axis=1).tolist()
         recipients: dict[SpinMessage, list[int]] = defaultdict(list)
-        for (peer, partner), (stake, cost, flipped_stake) in zip(self.bonds.items(), rows, strict=True):
+        for (peer, partner), (stake, cost, flipped_stake) in zip(self.partner_table.items(), rows, strict=True):
             if partner.unreachable:
                 continue
             update: SpinMessage | None

@@ -11,7 +11,7 @@ would starve the links in the middle of the network, which always sense more tha
 import math
 from collections.abc import Callable
 
-from distspin.protocol.host import Air
+from distspin.protocol.host import AirSettings
 from distspin.radio.measurement import Measurement
 
 _CONTENDING_INR = 0.25
@@ -39,7 +39,9 @@ def _count_contenders(measured: Measurement) -> int:
 class Access:
     """Chooses one link's back-off: from the load, or with the fixed mean `air.backoff_slots` if that is set."""
 
-    def __init__(self, air: Air, measured: Measurement, random: Callable[[], float], packet_ms: float = 0.0) -> None:
+    def __init__(
+        self, air: AirSettings, measured: Measurement, random: Callable[[], float], packet_ms: float = 0.0
+    ) -> None:
         self._air, self._random = air, random
         self._window_slots = air.backoff_slots or _count_contenders(measured)
         self.backoff_slots = self._window_slots

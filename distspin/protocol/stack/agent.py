@@ -8,11 +8,11 @@ goes to the session, which is the layer that runs the protocol. Layers with peri
 from collections.abc import Callable, Iterable
 
 from distspin.protocol.base import ContinuousProtocol, Protocol
-from distspin.protocol.host import Air, Host, Timing, Tuning
+from distspin.protocol.host import AirSettings, Host, ProtocolSettings, StackSettings
 from distspin.protocol.stack.access import Access
 from distspin.protocol.stack.beacons import Beacons
-from distspin.protocol.stack.continuous import Continuous
-from distspin.protocol.stack.epochs import Epochs
+from distspin.protocol.stack.continuous import ContinuousSession
+from distspin.protocol.stack.epochs import EpochSession
 from distspin.protocol.stack.liveness import Backlog, Liveness
 from distspin.protocol.stack.messages import Beacon, Goodbye
 from distspin.protocol.stack.peers import PeerTable
@@ -43,8 +43,8 @@ class Agent:
         channels: Iterable[int],
         host: Host,
         protocol: type[Protocol],
-        tuning: Tuning,
-        timing: Timing,
+        tuning: ProtocolSettings,
+        timing: StackSettings,
         epoch: int = 0,
     ) -> None:
         self.number, self._host, self._timing = number, host, timing
@@ -55,7 +55,7 @@ class Agent:
         # These three do nothing unless `_add_liveness` or `_add_beacons` replaces them.
         self._on_timeout: Callable[[int], None] = lambda peer: None
         self._is_listening: Callable[[], bool] = lambda: False
-        self.booked: Callable[[float], None] = lambda for_ms: None
+        self.report_backlog: Callable[[float], None] = lambda for_ms: None
         """The device calls this to say for how long its backhaul line or processor is busy with queued packets."""
 
         self._timeouts: Timeouts
@@ -73,14 +73,14 @@ class Agent:
             number, host, tuning, timing, self._timeouts, peers.alive, self._new_transport, lambda: self._is_listening()
         )
         self.session: Session = (
-            Continuous(lower, protocol, epoch)
+            ContinuousSession(lower, protocol, epoch)
             if issubclass(protocol, ContinuousProtocol)
-            else Epochs(lower, protocol, epoch)
+            else EpochSession(lower, protocol, epoch)
         )
         self.sensing = Sensing(host, self.session, timing)
-        if timing.supervised or timing.change_db:
+        if timing.detects_failures or timing.change_db:
             self._at_tick.append(self.sensing.tick)
-        if timing.supervised:
+        if timing.detects_failures:
             self._add_liveness()
         if timing.air:
             self._add_beacons(timing.air)
@@ -101,7 +101,7 @@ class Agent:
         """Broadcast one Goodbye. A peer that misses it finds out by timeout."""
         self._broadcast(Goodbye())
 
-    def wants(self, packet: Packet) -> bool:
+    def needs_sending(self, packet: Packet) -> bool:
         """Return whether a packet that has waited for a mini-slot still needs to be sent."""
         if isinstance(packet.message, Beacon):
             return packet.message is self._beacons.latest
@@ -117,25 +117,27 @@ class Agent:
 
     def _add_liveness(self) -> None:
         peers, session = self._peers, self.session
-        liveness = Liveness(self._host, peers, self._timing.patience, session.watched_peers, session.transport_to)
+        liveness = Liveness(
+            self._host, peers, self._timing.suspect_after_tries, session.watched_peers, session.transport_to
+        )
         self._on_timeout = liveness.count_timeout
         self._filters.append(liveness.filter)
         self._at_tick.append(liveness.send_heartbeats)
         if not self._timing.air:  # Over the air, beacons find a suspect again, and there is no line that could fill.
             backlog = Backlog(self._host, self._timeouts, self._broadcast)
-            self.booked = backlog.report
+            self.report_backlog = backlog.report
             self._filters.append(backlog.filter)
             self._at_tick.append(liveness.probe_suspects)
-            if isinstance(session, Epochs):
+            if isinstance(session, EpochSession):
                 peers.on_came.append(liveness.revive_suspects)
         peers.on_came.append(liveness.peer_came)
 
-    def _add_beacons(self, air: Air) -> None:
+    def _add_beacons(self, air: AirSettings) -> None:
         self._beacons = beacons = Beacons(
             self.number, self._host, air, self.access.window_ms, self._peers, self._broadcast, self.session
         )
         # A late neighbour costs a whole new epoch. A protocol without epochs takes one in cheaply, so it starts sooner.
-        self._is_listening = beacons.is_listening if isinstance(self.session, Epochs) else beacons.is_starting
+        self._is_listening = beacons.is_listening if isinstance(self.session, EpochSession) else beacons.is_starting
         self._filters.insert(0, beacons.filter)
         self._at_start.append(beacons.start)
         self._peers.on_came.append(beacons.restart_listening)

@@ -11,7 +11,7 @@ it sends them slowly for as long as it lives, so that newcomers and missed neigh
 from collections.abc import Callable
 from typing import NamedTuple
 
-from distspin.protocol.host import Air, Host
+from distspin.protocol.host import AirSettings, Host
 from distspin.protocol.stack.messages import Beacon, Goodbye
 from distspin.protocol.stack.peers import PeerTable
 from distspin.protocol.stack.session import Session
@@ -51,7 +51,7 @@ class Beacons:
         self,
         number: int,
         host: Host,
-        air: Air,
+        air: AirSettings,
         window_ms: float,
         peers: PeerTable,
         broadcast: Callable[[Message], None],
@@ -107,7 +107,7 @@ class Beacons:
             self.restart_listening()
         if is_new or beacon.listening:
             self._quick_beacons_left = max(self._quick_beacons_left, _HELPING_BEACONS)
-        threshold = self._air.neighbor_level
+        threshold = self._air.neighbor_threshold
         is_loud = not threshold or bool(self._host.measure().inr_from([sender]).max() >= threshold)
         self._heard[sender] = _Heard(self._host.now, is_loud)
         if self._number in beacon.loud or (is_loud and self._number in beacon.faint):

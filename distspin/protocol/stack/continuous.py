@@ -50,7 +50,7 @@ class ContinuousLink(Link):
         super().after(delay_ms, act)
 
 
-class Continuous(Session):
+class ContinuousSession(Session):
     """Runs a `ContinuousProtocol` on one link, with a separate transport to each peer."""
 
     def __init__(self, lower: LowerLayers, protocol_class: type[ContinuousProtocol], epoch: int) -> None:

@@ -8,7 +8,7 @@ all peers is sent as a broadcast, which is not acknowledged. A link that misses 
 from collections.abc import Callable, Collection, Mapping
 
 from distspin.protocol.base import Protocol
-from distspin.protocol.host import Host, Timing
+from distspin.protocol.host import Host, StackSettings
 from distspin.protocol.stack.messages import Ask, Present
 from distspin.protocol.wire.message import Message
 
@@ -22,7 +22,7 @@ class Discovery:
     It collects greetings from the moment that it is created, but sends nothing before `open`.
     """
 
-    def __init__(self, host: Host, timing: Timing, on_done: Callable[[], None]) -> None:
+    def __init__(self, host: Host, timing: StackSettings, on_done: Callable[[], None]) -> None:
         self._host, self._timing, self._on_done = host, timing, on_done
         self.protocol: Protocol | None = None
         """The protocol that is to be started, or None before `open`."""
@@ -73,7 +73,9 @@ class Discovery:
 
     def needs_new_measurement(self, sender: int, greeting: Message) -> bool:
         """Return whether `greeting` is of no use in this epoch, because its sender was down when this link measured."""
-        return self._timing.supervised and self.protocol is not None and not self.protocol.can_use(sender, greeting)
+        return (
+            self._timing.detects_failures and self.protocol is not None and not self.protocol.can_use(sender, greeting)
+        )
 
     def try_without(self, peer: int) -> bool:
         """Go on without `peer` if nothing in this epoch depends on it yet, and return whether that was possible."""

@@ -77,7 +77,7 @@ class Epoch:
         self.protocol = self.discovery.protocol
 
 
-class Epochs(Session):
+class EpochSession(Session):
     """Decides when one link starts a new epoch, and routes each packet to the epoch that it belongs to."""
 
     def __init__(self, lower: LowerLayers, protocol_class: type[Protocol], epoch: int) -> None:

@@ -13,13 +13,13 @@ _MOST_SKIPPED = 4
 """The search for a packet that fits in the rest of a mini-slot ends after this many that are too large."""
 
 
-class Waiting(NamedTuple):
+class QueuedPacket(NamedTuple):
     """A packet in the queue."""
 
     packet: Packet
     is_wanted: Callable[[Packet], bool]
     """Says whether the packet still needs to be sent when its turn comes. If not, it is discarded."""
-    mark: int | None
+    cause: int | None
     """A value that the outbox only hands back. The simulator keeps the trace event that caused the packet here."""
 
 
@@ -32,24 +32,24 @@ class Outbox:
 
     def __init__(self, slot_bytes: int) -> None:
         self._slot_bytes = slot_bytes
-        self._receipts: deque[Waiting] = deque()
-        self._others: deque[Waiting] = deque()
+        self._receipts: deque[QueuedPacket] = deque()
+        self._others: deque[QueuedPacket] = deque()
         self._others_go_first = False
 
     def __bool__(self) -> bool:
         return bool(self._receipts or self._others)
 
-    def add(self, waiting: Waiting) -> None:
+    def add(self, waiting: QueuedPacket) -> None:
         """Queue a packet."""
         queue = self._receipts if isinstance(waiting.packet.message, Receipt) else self._others
         queue.append(waiting)
 
-    def take(self) -> tuple[Packet, list[Waiting]] | None:
+    def take(self) -> tuple[Packet, list[QueuedPacket]] | None:
         """Return the next transmission and the queued packets in it, or None if nothing needs to be sent.
 
         One packet is sent as it is, and several are sent as a bundle.
         """
-        taken: list[Waiting] = []
+        taken: list[QueuedPacket] = []
         sizes: list[int] = []
         if self._others_go_first:
             self._fill(self._others, taken, sizes, most=1)
@@ -67,10 +67,12 @@ class Outbox:
         attempt = max(packet.attempt for packet in bundle.packets)
         return Packet(first.src, BROADCAST, bundle, first.epoch, bundle.size(), attempt=attempt), taken
 
-    def _fill(self, queue: deque[Waiting], taken: list[Waiting], sizes: list[int], most: int | None = None) -> None:
+    def _fill(
+        self, queue: deque[QueuedPacket], taken: list[QueuedPacket], sizes: list[int], most: int | None = None
+    ) -> None:
         """Move the packets that fit from `queue` to `taken`, until that has `most`. Add their sizes to `sizes`."""
         free_bytes = self._slot_bytes - BUNDLE_HEADER_BYTES - sum(sizes)
-        skipped: list[Waiting] = []
+        skipped: list[QueuedPacket] = []
         while queue and len(skipped) < _MOST_SKIPPED and len(taken) != most:
             waiting = queue.popleft()
             if not waiting.is_wanted(waiting.packet):

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from distspin.protocol.host import Host, Timing
+from distspin.protocol.host import Host, StackSettings
 from distspin.protocol.stack.session import Session
 from distspin.radio.arrays import Floats
 from distspin.radio.measurement import Measurement, change_db
@@ -51,7 +51,7 @@ def _drift_db(before: Measurement, after: Measurement) -> float:
 class Sensing:
     """Watches what one link receives, and makes its session measure again when a change has lasted."""
 
-    def __init__(self, host: Host, session: Session, timing: Timing) -> None:
+    def __init__(self, host: Host, session: Session, timing: StackSettings) -> None:
         self._host, self._session, self._timing = host, session, timing
         self._stale_ticks = 0
         self._protocol_at_last_tick = session.protocol
@@ -85,7 +85,7 @@ class Sensing:
     def _differ_noticeably(self, used: Measurement, present: Measurement, neighbors: Collection[int]) -> bool:
         timing = self._timing
         # Links come and go only in scenarios in which failure detection runs.
-        if timing.supervised and not np.array_equal(used.heard, present.heard):
+        if timing.detects_failures and not np.array_equal(used.heard, present.heard):
             # A neighbour that was down at the measurement has sent messages since, so it is noticed however faint.
             newly_heard = np.setdiff1d(present.heard, used.heard).tolist()
             if not timing.floor and not set(neighbors).isdisjoint(newly_heard):

@@ -1,8 +1,8 @@
 """The interface of the session, which is the top layer of an agent.
 
 A session runs the protocol, and decides what happens to it when a peer comes or goes or the measurement changes.
-There are two kinds. `Epochs` starts the protocol anew for every change, and each such run is an *epoch*.
-`Continuous` keeps one instance of the protocol, and tells it what changed.
+There are two kinds. `EpochSession` starts the protocol anew for every change, and each such run is an *epoch*.
+`ContinuousSession` keeps one instance of the protocol, and tells it what changed.
 """
 
 from abc import ABC, abstractmethod
@@ -10,7 +10,7 @@ from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 
 from distspin.protocol.base import Protocol
-from distspin.protocol.host import Host, Timing, Tuning
+from distspin.protocol.host import Host, ProtocolSettings, StackSettings
 from distspin.protocol.stack.timeouts import Timeouts
 from distspin.protocol.stack.transport import Transport
 from distspin.protocol.wire.packet import Packet
@@ -23,8 +23,8 @@ class LowerLayers:
     number: int
     """This link's address."""
     host: Host
-    tuning: Tuning
-    timing: Timing
+    tuning: ProtocolSettings
+    timing: StackSettings
     timeouts: Timeouts
     peers: Collection[int]
     """The live peers. This is the peer table's own set, so it is always up to date."""

@@ -7,7 +7,7 @@ repeated gives a valid sample too.
 
 from collections.abc import Sized
 
-from distspin.protocol.host import Host, Timing
+from distspin.protocol.host import Host, StackSettings
 from distspin.protocol.stack.access import Access
 from distspin.protocol.wire.packet import Packet
 
@@ -52,7 +52,7 @@ class _RoundTrips:
 class Timeouts:
     """Computes one link's timeouts on a backhaul. It keeps what it has measured through all epochs."""
 
-    def __init__(self, host: Host, timing: Timing, hop_ms: float, peers: Sized) -> None:
+    def __init__(self, host: Host, timing: StackSettings, hop_ms: float, peers: Sized) -> None:
         self._host, self._timing, self._peers = host, timing, peers
         self._shortest_ms = timing.retransmit_ms or 0.0
         self.hop_ms = hop_ms
@@ -74,7 +74,7 @@ class Timeouts:
     def wait_ms(self, packet: Packet) -> float:
         """Return the time from this transmission of `packet` to the next."""
         factor = 1 << min(packet.attempt, _USUAL_DOUBLINGS)
-        if not self._timing.supervised:
+        if not self._timing.detects_failures:
             factor = self._keep_doubling(factor, packet)
         measured = self._round_trips.get(packet.dst) or self._round_trips.get(None)
         return factor * max(self.expected_ms(packet.size), measured.timeout_ms() if measured else 0.0)
@@ -106,7 +106,7 @@ class Timeouts:
 
         Where failure detection does not run, a packet is repeated without end, so the repeats must become rare.
         """
-        return min(factor << max(packet.attempt - self._timing.patience, 0), _LARGEST_FACTOR)
+        return min(factor << max(packet.attempt - self._timing.suspect_after_tries, 0), _LARGEST_FACTOR)
 
 
 class AirTimeouts(Timeouts):
@@ -116,7 +116,7 @@ class AirTimeouts(Timeouts):
     that the tries that lead to a suspicion take longer than any burst of traffic.
     """
 
-    def __init__(self, host: Host, timing: Timing, access: Access, peers: Sized) -> None:
+    def __init__(self, host: Host, timing: StackSettings, access: Access, peers: Sized) -> None:
         super().__init__(host, timing, timing.hop_ms or _AIR_HOP_WINDOWS * access.window_ms, peers)
         self._access = access
 
@@ -127,6 +127,6 @@ class AirTimeouts(Timeouts):
         first_ms = self.expected_ms(packet.size)
         longest_ms = max(_AIR_LONGEST_WINDOWS * self._access.window_ms, first_ms)
         wait_ms = min(first_ms * _AIR_GROWTH ** min(packet.attempt, _AIR_MOST_GROWTH_STEPS), longest_ms)
-        if self._timing.supervised:
+        if self._timing.detects_failures:
             return wait_ms
         return wait_ms * self._keep_doubling(1, packet)

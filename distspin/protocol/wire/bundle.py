@@ -54,7 +54,7 @@ class Bundle(Message):
     def payload(self, names: Sequence[str]) -> dict[str, Any]:
         return {"packets": len(self.packets)}
 
-    def places_for(self, receiver: int) -> list[int]:
+    def indices_for(self, receiver: int) -> list[int]:
         """Return the indices of the packets that are meant for `receiver`."""
         return [place for place, packet in enumerate(self.packets) if packet.dst in (receiver, BROADCAST)]
 

@@ -46,7 +46,7 @@ class Bits(Codec):
         return tuple((bits.reshape(count, width) @ (1 << np.arange(width)[::-1])).tolist())
 
 
-class Sealed(Codec):
+class KeptAsBytes(Codec):
     """A value that stays in the bytes that the codec `inner` made of it, so that a relay can forward it cheaply."""
 
     def __init__(self, inner: Codec) -> None:
@@ -105,7 +105,7 @@ class _LevelsCodec(Codec):
 
     def unpack(self, reader: Reader) -> Levels:
         form = reader.take(1)
-        return Levels(form + Sealed(Doubles() if form == _AS_FLOATS else _STEPPED).unpack(reader))
+        return Levels(form + KeptAsBytes(Doubles() if form == _AS_FLOATS else _STEPPED).unpack(reader))
 
     def show(self, value: Levels, names: Sequence[str]) -> list[float]:
         shown: list[float] = value.powers(value.shown_step_db).tolist()

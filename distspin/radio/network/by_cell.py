@@ -126,14 +126,14 @@ class Agents:
         both: Mask = cells[self.pairs[:, 0]] & cells[self.pairs[:, 1]]
         return both
 
-    def suffered(self, spins: Ints) -> Floats:
+    def received_inr(self, spins: Ints) -> Floats:
         """Return the INRs that links receive under the cells' `spins`, as (E, 2): by entry and direction."""
         opposed = self.by_entry((spins[self.pairs[:, 0]] != spins[self.pairs[:, 1]]).repeat(2))
         return np.where(opposed[:, None], self.inr[:, 1], self.inr[:, 0])
 
-    def disturbance(self, suffered: Floats) -> Floats:
+    def disturbance(self, received_inr: Floats) -> Floats:
         """Return each link's noise plus interference as (M, 2), from INRs as (E, 2)."""
-        sums = [np.bincount(self.victims, suffered[:, d], len(self.snr)) for d in (0, 1)]
+        sums = [np.bincount(self.victims, received_inr[:, d], len(self.snr)) for d in (0, 1)]
         total: Floats = 1 + self.faint + np.stack(sums, axis=1)
         return total
 

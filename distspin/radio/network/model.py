@@ -124,21 +124,21 @@ class RadioNetwork:
         """Return what the cell of `link` measures while the links `on_air` transmit. By default, all do."""
         return self.agents.measurement(self.cells.of[link], None if on_air is None else on_air[self.cells.first])
 
-    def disturbance(self, suffered: Floats) -> Floats:
+    def disturbance(self, received_inr: Floats) -> Floats:
         """Return each link's noise plus interference as (M, 2), from (P, 2, 2) INRs by pair, side and direction."""
         victims = self.pairs.ravel()
-        sums = [np.bincount(victims, suffered[:, :, d].ravel(), len(self)) for d in (0, 1)]
+        sums = [np.bincount(victims, received_inr[:, :, d].ravel(), len(self)) for d in (0, 1)]
         total: Floats = 1 + self.faint + np.stack(sums, axis=1)
         return total
 
-    def suffered(self, spins: Ints) -> Floats:
+    def received_inr(self, spins: Ints) -> Floats:
         """Return the long-term INRs that links receive under `spins`, as (P, 2, 2): by pair, side and direction."""
         opposed = spins[self.pairs[:, 0]] != spins[self.pairs[:, 1]]
         return np.where(opposed[:, None, None], self.long_term_inr[:, :, 1], self.long_term_inr[:, :, 0])
 
     def sinr(self, spins: Ints) -> Floats:
         """Return each link's two long-term SINRs while it is served, as (M, 2)."""
-        return self.snr / self.disturbance(self.suffered(spins))
+        return self.snr / self.disturbance(self.received_inr(spins))
 
     def score(self, utility: Utility, disturbance: Floats) -> Floats:
         """Return each link's utility as (..., M), from its noise plus interference as (..., M, 2)."""
@@ -146,7 +146,7 @@ class RadioNetwork:
 
     def link_utilities(self, spins: Ints, utility: Utility) -> Floats:
         """Return each link's long-term utility under `spins`."""
-        return self.score(utility, self.disturbance(self.suffered(spins)))
+        return self.score(utility, self.disturbance(self.received_inr(spins)))
 
     def long_term_bps_hz(self, spins: Ints, modem: Modem = SHANNON) -> Floats:
         """Return each link's two-way sum-rate at its long-term SINRs, multiplied by its share."""

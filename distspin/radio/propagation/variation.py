@@ -17,7 +17,7 @@ from distspin.radio.propagation.site_gains import Paths, pair_ends
 _METRES_PER_DEGREE = 111_195.0
 
 
-class Channels:
+class ChangingNetwork:
     """Keeps `network` up to date while its shadowing drifts and its cells move."""
 
     def __init__(self, network: RadioNetwork) -> None:

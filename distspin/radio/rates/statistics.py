@@ -106,7 +106,7 @@ def bin_edges(bins: Ints) -> Floats:
     return (bins << _DISCARDED_BITS).astype(np.int32).view(np.float32).astype(float)
 
 
-class Groups:
+class FrameGroups:
     """The rates of frames, kept in `GROUPS` groups that take one frame each in rotation.
 
     The spread between the groups gives the sampling error of a gain, which is the ratio of a rate to a baseline's.
@@ -125,12 +125,12 @@ class Groups:
         flat_index = (coarse_bin + group * _COARSE_BINS).ravel()
         self._counts += np.bincount(flat_index, _weight_of_each(weights, rates), self._counts.size).reshape(GROUPS, -1)
 
-    def merge(self, other: "Groups", weight: float) -> None:
+    def merge(self, other: "FrameGroups", weight: float) -> None:
         """Add all the frames of `other`, each with `weight`."""
         self._sums += other._sums * weight
         self._counts += other._counts * weight
 
-    def gain_errors(self, baseline: "Groups") -> tuple[float | None, float | None]:
+    def gain_errors(self, baseline: "FrameGroups") -> tuple[float | None, float | None]:
         """Return half the width of the 95% interval of the gain over `baseline`, in the mean and the 5th percentile.
 
         Each is None if there are too few frames. The method is a jackknife. It leaves out the same group on both
@@ -177,7 +177,7 @@ class Rates:
 
     link_mean_mbps: Floats
     histogram: Histogram
-    groups: Groups
+    groups: FrameGroups
     """Empty unless sampling errors were asked for."""
 
     def summary(self, air_share: float = 0.0) -> RateSummary:

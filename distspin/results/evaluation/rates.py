@@ -8,7 +8,7 @@ from distspin.inputs.scenario.keys import DataKeys
 from distspin.radio.arrays import Ints
 from distspin.radio.network.model import RadioNetwork
 from distspin.radio.rates.model import PAPER, RateModel
-from distspin.radio.rates.statistics import Groups, Histogram, Rates
+from distspin.radio.rates.statistics import FrameGroups, Histogram, Rates
 from distspin.radio.streams import stream
 
 
@@ -34,7 +34,7 @@ def measure_rates(
     """
     totals = [np.zeros(len(network)) for _ in schedules]
     histograms = [Histogram.of(np.zeros(0)) for _ in schedules]
-    groups, done = [Groups() for _ in schedules], 0
+    groups, done = [FrameGroups() for _ in schedules], 0
     for batch in model.play(network, schedules, frames, bandwidth_mhz, stream(seed, "fading")):
         for index, rates in enumerate(batch):
             totals[index] += rates.sum(axis=1)

@@ -12,9 +12,9 @@ import numpy as np
 from distspin.inputs.scenario.keys import Scenario
 from distspin.progress import Progress
 from distspin.radio.arrays import Floats
+from distspin.radio.network.cells import RANDOM
 from distspin.radio.network.model import RadioNetwork
 from distspin.radio.rates.closed_form import mean_rates
-from distspin.radio.rates.frames import RANDOM
 from distspin.radio.rates.statistics import GROUPS
 from distspin.results.evaluation.rates import rate_model
 from distspin.results.payoff.spin_history import SpinHistory

@@ -9,7 +9,7 @@ import numpy as np
 from distspin.inputs.scenario.keys import Scenario
 from distspin.progress import Progress
 from distspin.radio.network.model import RadioNetwork
-from distspin.radio.rates.statistics import Groups, Histogram, Rates, ratio_error
+from distspin.radio.rates.statistics import FrameGroups, Histogram, Rates, ratio_error
 from distspin.results.payoff.mean_rates import StepFunction, TotalRate, total_rates
 from distspin.results.payoff.spin_history import SpinHistory
 from distspin.results.payoff.timeline import sample_timeline
@@ -32,7 +32,7 @@ class WindowPayoff:
     """The table `timeline` of a result."""
     histogram: Histogram
     """The rates over the links and frames of the window."""
-    groups: Groups
+    groups: FrameGroups
     total_rate: TotalRate
     window_frames: float
 

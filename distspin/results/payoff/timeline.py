@@ -13,9 +13,9 @@ import numpy as np
 from distspin.inputs.scenario.keys import DataKeys, Scenario
 from distspin.progress import Progress
 from distspin.radio.arrays import Floats, Ints
+from distspin.radio.network.cells import RANDOM
 from distspin.radio.network.model import RadioNetwork
-from distspin.radio.rates.frames import RANDOM
-from distspin.radio.rates.statistics import Groups, Histogram, Rates
+from distspin.radio.rates.statistics import FrameGroups, Histogram, Rates
 from distspin.radio.streams import stream
 from distspin.results.evaluation.rates import rate_model
 from distspin.results.payoff.spin_history import SpinHistory
@@ -32,7 +32,7 @@ class Sample:
     """The mean over the links, in the frame played from each span."""
     histogram: Histogram = field(default_factory=lambda: Histogram.of(np.zeros(0)))
     """Over the links and the frames of the window."""
-    groups: Groups = field(default_factory=Groups)
+    groups: FrameGroups = field(default_factory=FrameGroups)
 
     def add(self, first_span: int, rates: Floats, weights: Floats) -> None:
         """Take the (links, frames) `rates` of consecutive spans, each of which has `weights` frames in the window."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from distspin.errors import InputError, for_caller
 from distspin.optimize.dp import tree_value
-from distspin.optimize.search import pair_worth
+from distspin.optimize.search import pair_flip_losses
 from distspin.optimize.tree import Rooted
 from distspin.protocol.base import ContinuousProtocol
 from distspin.protocol.registry import PROTOCOLS
@@ -145,7 +145,7 @@ def _interferers(network: RadioNetwork, utility: Utility, spins: Ints, cell: int
     """List the cells whose relative spin to this one changes the two cells' utility most."""
     agents, by_cell = network.agents, network.cells.cell_spins(spins)
     pairs = np.flatnonzero((agents.pairs == cell).any(axis=1))
-    ends, worth = agents.pairs[pairs], pair_worth(network, utility, spins)[pairs]
+    ends, worth = agents.pairs[pairs], pair_flip_losses(network, utility, spins)[pairs]
     interferers: list[Interferer] = []
     for row in np.argsort(-np.abs(worth).sum(axis=1), kind="stable")[:_LISTED_INTERFERERS]:
         side = int(ends[row, 1] == cell)

@@ -17,9 +17,9 @@ from distspin.inputs.scenario.keys import Scenario, utility_of
 from distspin.inputs.scenario.load import load_scenario
 from distspin.optimize.dp import solve_tree
 from distspin.optimize.search import utility_weights
-from distspin.protocol.stack.continuous import Continuous
+from distspin.protocol.stack.continuous import ContinuousSession
 from distspin.radio.forest import maximum_forest
-from distspin.radio.rates.frames import RANDOM
+from distspin.radio.network.cells import RANDOM
 from distspin.results.run.simulate import against_centralized
 from distspin.sim.deployment import Deployment, Outcome
 from distspin.study.campaign.local import check_local
@@ -55,7 +55,7 @@ class _Monitor:
             self._check_progress(link, agent.session.epoch, detail["reason"])
         elif state == "decided":
             self._undecided.discard(link)
-        elif state == "suspect" and self._healthy and isinstance(agent.session, Continuous):
+        elif state == "suspect" and self._healthy and isinstance(agent.session, ContinuousSession):
             self._count_false_alarm(len(self.false_alarms))
         elif state == "branch":
             self._add_branch(agent.session.epoch, *sorted((detail.get("link", link), detail["peer"])))

@@ -57,7 +57,7 @@ def _utility(local: Local, spin: int, instead: Mapping[int, int]) -> float:
     average of its INRs under the two spins.
     """
     measured = local.link.measurement
-    known = {peer: partner.heard.spin for peer, partner in local.bonds.items() if partner.heard} | dict(instead)
+    known = {peer: partner.heard.spin for peer, partner in local.partner_table.items() if partner.heard} | dict(instead)
     disturbance = 1 + measured.faint
     for peer, inr in zip(measured.heard.tolist(), measured.inr, strict=True):
         disturbance = disturbance + (inr[spin ^ known[peer]] if peer in known else inr.mean(axis=0))
@@ -73,10 +73,10 @@ def _stake_scale(local: Local) -> float:
 def _wrong_beliefs(local: Local, links: Mapping[int, Local], spins: Mapping[int, int]) -> Iterator[str]:
     """Yield a problem for each partner within reach that is wrong about this link's spin or stake."""
     link, spin = local.link, spins[local.link.number]
-    for peer, partner in local.bonds.items():
+    for peer, partner in local.partner_table.items():
         if peer not in links or peer not in link.neighbors or link.number not in links[peer].link.neighbors:
             continue
-        peers_view = links[peer].bonds.get(link.number)  # What the peer knows of this link.
+        peers_view = links[peer].partner_table.get(link.number)  # What the peer knows of this link.
         if peers_view is None:
             if partner.heard or not partner.full:
                 yield f"counts on link {peer}, which does not talk to it"
@@ -91,7 +91,7 @@ def _wrong_beliefs(local: Local, links: Mapping[int, Local], spins: Mapping[int,
 
 def _missed_flip(local: Local, spin: int) -> Iterator[str]:
     """Yield a problem if a flip would gain this link and its partners more than the margin."""
-    messages = [partner.heard for partner in local.bonds.values() if partner.heard]
+    messages = [partner.heard for partner in local.partner_table.values() if partner.heard]
     now = _utility(local, spin, {})
     partners_gain = sum(message.stake if message.spin == spin else -message.stake for message in messages)
     gain = _utility(local, 1 - spin, {}) - now + partners_gain
@@ -109,7 +109,7 @@ def _missed_partners(local: Local) -> Iterator[str]:
     for peer, inr in zip(measured.heard.tolist(), measured.inr, strict=True):
         best, worst = measured.score(link.utility, np.stack([quietest, quietest + np.ptp(inr, axis=0)]))
         harm[peer] = float(best - worst)
-    worst_partner_harm = max((harm.get(peer, 0) for peer in local.bonds), default=0)
+    worst_partner_harm = max((harm.get(peer, 0) for peer in local.partner_table), default=0)
     for peer in link.neighbors:
-        if peer not in local.bonds and harm.get(peer, 0) > 2 * worst_partner_harm + _SLACK:
+        if peer not in local.partner_table and harm.get(peer, 0) > 2 * worst_partner_harm + _SLACK:
             yield f"has left out link {peer}, its worst interferer"

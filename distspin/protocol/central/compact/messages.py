@@ -3,7 +3,7 @@
 from typing import Annotated
 
 from distspin.protocol.wire.fields import ADDRESSES, VARINT, Count, LinkSet, Many, Record, ShortAddress, Zigzag
-from distspin.protocol.wire.levels import BITS, Sealed
+from distspin.protocol.wire.levels import BITS, KeptAsBytes
 from distspin.protocol.wire.message import Message, message
 
 FAMILY = "central-compact"
@@ -43,7 +43,7 @@ class Readings(Message):
     """These readings, mine or relayed, are new. The links in `gone` no longer report through me."""
 
     wave: Wave
-    readings: Annotated[tuple[Reading, ...], Many(Record(ShortAddress(), VARINT, Sealed(SKETCH)))]
+    readings: Annotated[tuple[Reading, ...], Many(Record(ShortAddress(), VARINT, KeptAsBytes(SKETCH)))]
     gone: LinkSet
 
 
