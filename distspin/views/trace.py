@@ -156,7 +156,7 @@ def _local_reason(decision: Mapping[str, Any]) -> str:
         partners = counted(decision["partners"], "partner")
         if decision["move"] == "lean":
             return (
-                f"by a flip in the first rounds. From what its {partners} said of the links beyond, it expected {gains}"
+                f"by a flip while negotiating. From what its {partners} said of the links beyond, it expected {gains}"
             )
         return f"by a flip that gained it and its {partners} {gains}"
     return f"by a flip that gained {gains}{_WHEN.get(by, '')}"

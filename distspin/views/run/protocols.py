@@ -19,8 +19,9 @@ _DESCRIPTIONS = {
     "local": _Description(
         "Stand",
         "There is no tree and no leader. Each {agent} starts with a random spin, and tells a few partners what a flip "
-        "would cost it. In the first rounds whole groups can turn together. After that it flips only where that gains "
-        "it and its partners more than a margin. The network has converged when all are at rest.",
+        "would cost it. It negotiates for some rounds, in which whole groups can flip together. After that it flips "
+        "only where that gains it and its partners more than a margin. "
+        "The network has converged when all are at rest.",
     ),
     "central-compact": _Description(
         "Readings",
