@@ -22,7 +22,7 @@ def mast(tmp_path, links, **data):
     return distspin.run({"network": network, "data": {"frames": 100, "fading": "rician"} | data})
 
 
-def said(result):
+def advice(result):
     return " ".join(plan_text.advice(result))
 
 
@@ -38,41 +38,43 @@ def test_a_plan_leaves_out_the_last_steps_that_lose_and_has_its_own_rates(town):
     assert town.plan["utility"] > town.utility + 0.5
     assert max(steps["cumulative_gain"]) == pytest.approx(town.plan["utility"] - town.baseline["utility"])
     assert max(steps["cumulative_share"]) == steps["cumulative_share"][-1] == 1
-    (ours,) = measure_rates(network, [spins], 100, 10, town.seed)
-    assert rates["plan_mean_mbps"] == pytest.approx(ours.link_mean_mbps)
-    slower = ours.link_mean_mbps < 0.99 * np.array(rates["baseline_mean_mbps"])
+    (measured,) = measure_rates(network, [spins], 100, 10, town.seed)
+    assert rates["plan_mean_mbps"] == pytest.approx(measured.link_mean_mbps)
+    slower = measured.link_mean_mbps < 0.99 * np.array(rates["baseline_mean_mbps"])
     assert {loser["link"] for loser in town.plan["losers"]} == set(np.array(network.ids)[slower])
-    mean, fifth = (ours.summary()[name] / town.baseline["rates"][name] - 1 for name in ("mean_mbps", "p5_mbps"))
-    assert "2 radios more" in said(town) and f"the plan gives {mean:+.1%} in the mean" in said(town)
-    assert f"{fifth:+.1%} in the 5th" in said(town)
+    mean, p5 = (measured.summary()[name] / town.baseline["rates"][name] - 1 for name in ("mean_mbps", "p5_mbps"))
+    assert "2 radios more" in advice(town) and f"the plan gives {mean:+.1%} in the mean" in advice(town)
+    assert f"{p5:+.1%} in the 5th" in advice(town)
 
 
 def test_new_links_fit_in_with_the_slots_in_use(tmp_path):
     result = mast(tmp_path, ["old,0,0,4000,0,1,2", "new,0,0,0,4000,1,", "newer,0,0,-4000,0,1,"])
     assert result.tables["plan"]["changes"] == [False] * 2 + [True] * 4
     assert result.tables["rates"]["plan_spin"] == [1, 1, 1]
-    assert result.against_baseline["changed_radios"] == 4 and "is a guess for 4 radios" in said(result)
+    assert result.against_baseline["changed_radios"] == 4 and "is a guess for 4 radios" in advice(result)
 
 
 def test_there_is_not_little_to_gain_if_a_few_links_gain_much(tmp_path):
     quiet = [f"q{n},0,{1000 * n},900,{1000 * n},{n},1" for n in range(5, 65)]
     result = mast(tmp_path, [*quiet, "a,0,0,4000,0,1,1", "b,0,0,0,4000,1,2"], max_bps_hz=8)
     assert result.baseline["best_found"]["mean_gain"] < 1.03 and not result.baseline["little_to_gain"]
-    assert "at least one link gains over 50%" in said(result)
-    assert not any(words in said(result) for words in ("little", "a guess", "opposite slots", "modems", "lowers"))
+    assert "at least one link gains over 50%" in advice(result)
+    assert not any(words in advice(result) for words in ("little", "a guess", "opposite slots", "modems", "lowers"))
 
 
 def test_the_advice_names_what_the_plan_rests_on(town, tmp_path):
     radios = list(zip(*(town.tables["plan"][n] for n in ("site", "channel", "baseline_slot", "slot")), strict=True))
     parted = {one[0] for one, other in itertools.combinations(radios, 2) if one[:3] == other[:3] and one != other}
-    assert parted and f"modelled, not measured. At {len(parted)} site" in said(town)
-    assert "set data.max_bps_hz" in said(mast(tmp_path, ["a,0,0,4e3,0,1,1", "b,0,0,0,4e3,1,2", "c,0,9,50,9,2,1"]))
+    assert parted and f"modelled, not measured. At {len(parted)} site" in advice(town)
+    assert "set data.max_bps_hz" in advice(mast(tmp_path, ["a,0,0,4e3,0,1,1", "b,0,0,0,4e3,1,2", "c,0,9,50,9,2,1"]))
 
 
 def test_a_plan_that_lowers_a_rate_says_so(town):
-    rates = town.tables["rates"] | {"plan_mean_mbps": [0.9 * own for own in town.tables["rates"]["baseline_mean_mbps"]]}
-    assert "lowers the mean rate by 10%." in said(replace(town, tables=town.tables | {"rates": rates}))
-    assert "lowers" not in said(town)
+    rates = town.tables["rates"] | {
+        "plan_mean_mbps": [0.9 * mbps for mbps in town.tables["rates"]["baseline_mean_mbps"]]
+    }
+    assert "lowers the mean rate by 10%." in advice(replace(town, tables=town.tables | {"rates": rates}))
+    assert "lowers" not in advice(town)
 
 
 def test_the_explanation_of_a_spin_gives_the_plans_slot_too(saved, cli):

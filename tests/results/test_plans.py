@@ -46,14 +46,16 @@ def town_with_slots(folder, spins):
 
 
 def test_the_town_gives_its_expected_figures(cli, tmp_path):
-    found = json.loads(cli("compare", TOWN / "scenario.toml", "--json", "--methods=optimal,aligned,site-rule").out)
-    best, network = found["methods"]["optimal"], load(TOWN)
-    assert (found["cell_count"], best["proven_optimal"]) == (EXPECTED["cells"], True)
-    assert found["random_utility"] == pytest.approx(EXPECTED["random_utility"], abs=1e-6)
+    compared = json.loads(cli("compare", TOWN / "scenario.toml", "--json", "--methods=optimal,aligned,site-rule").out)
+    best, network = compared["methods"]["optimal"], load(TOWN)
+    assert (compared["cell_count"], best["proven_optimal"]) == (EXPECTED["cells"], True)
+    assert compared["random_utility"] == pytest.approx(EXPECTED["random_utility"], abs=1e-6)
     assert best["utility"] == pytest.approx(EXPECTED["optimal_utility"], abs=1e-6)
     expected = network.sinr(np.array(list(EXPECTED["optimal_spins"].values())))
     assert network.sinr(np.array(list(best["spins"].values()))) == pytest.approx(expected)
-    assert found["baseline"]["utility"] == max(found["methods"][name]["utility"] for name in ("aligned", "site-rule"))
+    assert compared["baseline"]["utility"] == max(
+        compared["methods"][name]["utility"] for name in ("aligned", "site-rule")
+    )
 
     assert "protocol.controller=anneal" in cli("run", TOWN / "scenario.toml", "--set=data.frames=50").out
     ended = cli("run", TOWN / "scenario.toml", "--out=run", "--set=data.frames=50", *BEST_PLAN.split())
@@ -124,8 +126,8 @@ def test_a_worse_answer_changes_nothing(tmp_path):
     result = distspin.run(scenario, QUICK, out=tmp_path / "run")
     assert result.baseline["method"] == "current" and result.utility < result.plan["utility"]
     assert not any(result.tables["plan"]["changes"]) and not rows(tmp_path / "run" / "changes.csv")
-    said = " ".join(plan_text.advice(distspin.load_result(tmp_path / "run")))
-    assert "nothing to gain" in said and "worse than the current plan" in said
+    advice = " ".join(plan_text.advice(distspin.load_result(tmp_path / "run")))
+    assert "nothing to gain" in advice and "worse than the current plan" in advice
     comparison = distspin.compare(scenario, QUICK, methods=["distributed"])
     assert "Worse than the current plan in utility: distributed" in compare_text.verdict(comparison)
 
@@ -207,11 +209,11 @@ def test_the_error_of_a_sampled_gain_covers_the_exact_one():
     cells, _ = cell_network(1, 2)
     network = replace(cells, cells=type(cells.cells).lone(len(cells)))
     both = np.arange(len(network)) % 2, np.full(len(network), RANDOM)
-    ours, random = (MeanRates(network, spins, 10).mbps().sum() for spins in both)
+    alternating, random = (MeanRates(network, spins, 10).mbps().sum() for spins in both)
     misses = []
     for seed in range(30):
         one, other = (SampledMeanRates(network, spins, 10, seed).totals() for spins in both)
-        misses.append(abs(one.mean() / other.mean() - ours / random) / ratio_error(one, other))
+        misses.append(abs(one.mean() / other.mean() - alternating / random) / ratio_error(one, other))
     assert np.mean(np.array(misses) < 1) > 0.8 and np.mean(misses) > 0.2
 
 
@@ -219,8 +221,8 @@ def test_the_error_of_a_sampled_gain_covers_the_exact_one():
 def test_a_copy_of_the_bundled_scenario_runs_and_sweeps(cli, tmp_path, no_plot_files):
     study = '[study]\ndrops = 1\nmethods = ["current", "site-rule", "optimal"]\n'
     (tmp_path / "mine.toml").write_text(cli("scenarios", "towers").out + "frames = 20\n" + study)
-    found = {row["method"]: row for row in distspin.sweep("mine.toml", out="sweep", jobs=1).rows}
-    assert found["optimal"]["utility"] > max(found[name]["utility"] for name in ("current", "site-rule")) + 1
+    by_method = {row["method"]: row for row in distspin.sweep("mine.toml", out="sweep", jobs=1).rows}
+    assert by_method["optimal"]["utility"] > max(by_method[name]["utility"] for name in ("current", "site-rule")) + 1
     with pytest.raises(distspin.InputError, match="needs a network of sites"):
         distspin.sweep("paper-gain", {"study.methods": ["current"], "study.plots": []}, out="other")
 
@@ -228,10 +230,10 @@ def test_a_copy_of_the_bundled_scenario_runs_and_sweeps(cli, tmp_path, no_plot_f
 @pytest.mark.slow
 def test_nyc_sites_reaches_the_reference_figures():
     methods = ["aligned", "anneal", "refined"]
-    found = distspin.compare(shared("nyc-sites") / "scenario.toml", {"data.frames": 20}, methods=methods)
-    aligned, anneal, refined = (found.methods[name]["utility"] - found.random_utility for name in methods)
-    assert found.baseline["utility"] == pytest.approx(1456.86, abs=0.005) == aligned + found.random_utility
-    assert anneal + found.random_utility == pytest.approx(1558, abs=4) and refined >= 0.95 * anneal
+    compared = distspin.compare(shared("nyc-sites") / "scenario.toml", {"data.frames": 20}, methods=methods)
+    aligned, anneal, refined = (compared.methods[name]["utility"] - compared.random_utility for name in methods)
+    assert compared.baseline["utility"] == pytest.approx(1456.86, abs=0.005) == aligned + compared.random_utility
+    assert anneal + compared.random_utility == pytest.approx(1558, abs=4) and refined >= 0.95 * anneal
 
 
 @pytest.mark.slow

@@ -1,3 +1,5 @@
+"""Overwriting a run: whatever fails on the way, the folder holds the whole old run or the whole new one."""
+
 import dataclasses
 import errno
 import os

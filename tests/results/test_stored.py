@@ -91,11 +91,11 @@ def test_a_run_with_a_network_of_format_2(tmp_path):
 
 def test_a_sweep_of_format_1(stored):
     rows = list(csv.DictReader((stored / "sweep" / "summary.csv").read_text().splitlines()))
-    found = {
+    estimates = {
         (row["point"], row["method"], row["metric"]): row["estimate"]
         for row in distspin.load_sweep(stored / "sweep").summary
     }
-    assert rows and [found[int(row["point"]), row["method"], row["metric"]] for row in rows] == pytest.approx(
+    assert rows and [estimates[int(row["point"]), row["method"], row["metric"]] for row in rows] == pytest.approx(
         [float(row["estimate"]) for row in rows]
     )
 

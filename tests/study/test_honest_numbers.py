@@ -22,7 +22,7 @@ DRIFT = {"at_ms": 0, "drift": True, "duration_ms": 200, "correlation_ms": 50, "s
 def intervals(**columns):
     rows = [dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True)]
     records = [{"rows": {"m": {"p5_mbps": 1, "random_p5_mbps": 1} | row}} for row in rows]
-    return {found["metric"]: (found["low"], found["high"]) for found in estimates(records, "m")}
+    return {row["metric"]: (row["low"], row["high"]) for row in estimates(records, "m")}
 
 
 @pytest.mark.parametrize("drops", [2, 3, 10, 100])
@@ -45,16 +45,16 @@ def test_intervals_cover_a_skewed_mean_and_a_ratio(drops):
     rng, covered = np.random.default_rng(drops), []
     for _ in range(400):
         base = rng.gamma(6, 1 / 6, drops)
-        found = intervals(bytes=base, random_p5_mbps=base, p5_mbps=2 * base * rng.gamma(20, 1 / 20, drops))
+        by_metric = intervals(bytes=base, random_p5_mbps=base, p5_mbps=2 * base * rng.gamma(20, 1 / 20, drops))
         truths = {"bytes": 1, "p5_gain_per_drop": 2}
-        covered.append([found[name][0] <= truth <= found[name][1] for name, truth in truths.items()])
+        covered.append([by_metric[name][0] <= truth <= by_metric[name][1] for name, truth in truths.items()])
     assert np.mean(covered, axis=0) == pytest.approx(0.95, abs=0.035)
 
 
 def test_time_is_how_long_convergences_take_and_not_when_the_last_ends(tmp_path):
     keys = SMALL | {"duration_ms": 300, "protocol.reoptimize_period_ms": 90}
     comparison = distspin.compare("paper", keys, methods=["distributed", "central"])
-    took = [own["duration_ms"] for own in distspin.run("paper", keys).convergences]
+    took = [convergence["duration_ms"] for convergence in distspin.run("paper", keys).convergences]
     assert len(took) > 2 and comparison.methods["distributed"]["mean_convergence_ms"] == pytest.approx(np.mean(took))
     assert "time" in " ".join(compare_text.remarks(comparison)).partition("central is cheaper in")[2].split(";")[0]
     sweep = distspin.sweep("paper", keys | {"study.drops": 1}, out=tmp_path / "out", jobs=1)
@@ -78,7 +78,7 @@ def test_where_gains_vary_the_events_alone_set_the_window(events, window_ms):
 
 def test_a_trailing_periodic_epoch_does_not_stretch_the_window():
     keys = SMALL | {"events": [{"at_ms": 100, "crash": "3"}]}
-    plain, periodic = (distspin.run("paper", keys | own) for own in ({}, {"protocol.reoptimize_period_ms": 3000}))
+    plain, periodic = (distspin.run("paper", keys | more) for more in ({}, {"protocol.reoptimize_period_ms": 3000}))
     assert periodic.payoff["window_ms"] == plain.payoff["window_ms"]
 
 
@@ -127,8 +127,8 @@ def test_a_plug_in_keeps_a_name_that_is_now_built_in(name, monkeypatch, tmp_path
     assert comparison.methods[name] == comparison.methods["ghs"]
     assert not any("cheaper" in line or "cost the same" in line for line in compare_text.remarks(comparison))
     keys = SMALL | {"study.drops": 1, "study.methods": ["ghs", name]}
-    ours, theirs = distspin.sweep("paper", keys, out=tmp_path / "out", jobs=1).rows
-    assert ours["bytes"] == theirs["bytes"]
+    built_in, plug_in = distspin.sweep("paper", keys, out=tmp_path / "out", jobs=1).rows
+    assert built_in["bytes"] == plug_in["bytes"]
 
 
 def test_a_plug_in_is_judged_against_the_baseline_of_its_name(monkeypatch):

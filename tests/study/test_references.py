@@ -21,10 +21,10 @@ def estimates(sweep, method):
 def test_weak_methods_are_set_against_the_optimum(seed):
     gains = awkward_gains(seed, 7, "complete")
     utilities = [oracle.utility(gains, spins) for spins in oracle.all_spins(7)]
-    found = compare_methods(scenario(data__frames=1), network_of(gains), ["aligned"])
-    assert found.reference == {"kind": "optimum", "method": "optimal", "utility": pytest.approx(max(utilities))}
+    comparison = compare_methods(scenario(data__frames=1), network_of(gains), ["aligned"])
+    assert comparison.reference == {"kind": "optimum", "method": "optimal", "utility": pytest.approx(max(utilities))}
     share = (oracle.utility(gains, [0] * 7) - np.mean(utilities)) / (max(utilities) - np.mean(utilities))
-    assert found.methods["aligned"]["gain_share"] == pytest.approx(share)
+    assert comparison.methods["aligned"]["gain_share"] == pytest.approx(share)
 
 
 @pytest.mark.slow
@@ -64,11 +64,11 @@ def test_net_gain_is_a_ratio_of_means_and_never_above_the_gross_gain(tmp_path):
     study = {"drops": 8, "methods": ["random", "distributed"], "plots": ONE_PLOT}
     sweep = distspin.sweep("paper", keys | {"study": study}, out=tmp_path / "sweep", jobs=1)
     runs = [distspin.run("paper", keys, seed=row["seed"]).payoff for row in sweep.rows[::2]]
-    ours, random = (sum(run[name] for run in runs) for name in ("throughput_mbps", "random_throughput_mbps"))
-    found = estimates(sweep, "distributed")
-    assert found[0, "net_gain"] == pytest.approx(ours / random) == found[0, "window_mean_gain"]
-    assert found[0, "net_gain"] != pytest.approx(np.mean([run["net_gain"] for run in runs]), abs=1e-3)
-    assert found[0, "window_p5_pooled_mbps"] == pytest.approx(found[0, "p5_pooled_mbps"], rel=0.25)
+    coordinated, random = (sum(run[name] for run in runs) for name in ("throughput_mbps", "random_throughput_mbps"))
+    metrics = estimates(sweep, "distributed")
+    assert metrics[0, "net_gain"] == pytest.approx(coordinated / random) == metrics[0, "window_mean_gain"]
+    assert metrics[0, "net_gain"] != pytest.approx(np.mean([run["net_gain"] for run in runs]), abs=1e-3)
+    assert metrics[0, "window_p5_pooled_mbps"] == pytest.approx(metrics[0, "p5_pooled_mbps"], rel=0.25)
 
 
 def test_a_study_notes_a_key_that_does_nothing_anywhere_in_its_grid(tmp_path):

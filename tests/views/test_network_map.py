@@ -73,7 +73,7 @@ def test_the_names_of_sites_radios_and_channels_stay_text(browser, tmp_path):
     shutil.copytree(ROOT / "scenarios" / "towers", tmp_path / "towers")
     names = {"Ridge": HOSTILE[3], "ridge-to-silo": HOSTILE[2], "ridge-silo": HOSTILE[0], "157": HOSTILE[3]}
     for path in (tmp_path / "towers").iterdir():
-        table = [[names.get(cell, cell) for cell in row] for row in csv.reader(path.read_text().splitlines())]
+        table = [[names.get(field, field) for field in row] for row in csv.reader(path.read_text().splitlines())]
         with path.open("w", newline="") as out:
             csv.writer(out).writerows(table)
     scenario = shutil.copy(ROOT / "scenarios" / "towers.toml", tmp_path)
@@ -101,16 +101,16 @@ def test_the_report_of_a_local_run_speaks_of_no_tree(browser, tmp_path):
 
 @pytest.mark.parametrize("name", ["local", "central-compact", "dsa", "mgm", "max-sum"])
 def test_every_decision_of_a_protocol_with_no_tree_has_a_reason(cli, name):
-    said = cli("run", "tiny", "--set", f"protocol.name={name}", "--set=data.frames=20", "--out=run").out
+    printed = cli("run", "tiny", "--set", f"protocol.name={name}", "--set=data.frames=20", "--out=run").out
     for link, spin in distspin.load_result("run").spins.items():
-        said += cli("trace", "run", "--why", link).out
+        printed += cli("trace", "run", "--why", link).out
         assert distspin.explain_spin("run", link)["decisions"][-1]["spin"] == spin
-    assert re.findall("epoch|differs|set by the protocol", said) == [] and "Margin in truth" in said
+    assert re.findall("epoch|differs|set by the protocol", printed) == [] and "Margin in truth" in printed
 
 
 def test_the_closing_sentence_takes_the_strongest_controller():
-    found = distspin.compare("paper", {"data.frames": 20}, methods=["distributed", "central", "central-compact"])
-    shares = [found.methods[name]["gain_share"] for name in ("central-compact", "distributed")]
-    assert shares[0] > found.methods["central"]["gain_share"]
+    comparison = distspin.compare("paper", {"data.frames": 20}, methods=["distributed", "central", "central-compact"])
+    shares = [comparison.methods[name]["gain_share"] for name in ("central-compact", "distributed")]
+    assert shares[0] > comparison.methods["central"]["gain_share"]
     expected = "In quality, central-compact gets {:.1%} of the gain and distributed {:.1%}.".format(*shares)
-    assert compare_text.remarks(found)[-1].endswith(expected)
+    assert compare_text.remarks(comparison)[-1].endswith(expected)

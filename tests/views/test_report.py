@@ -15,14 +15,14 @@ from distspin.views.run import replay
 
 @pytest.fixture(scope="module")
 def browser():
-    found = os.environ.get("CHROMIUM") or next(
+    executable = os.environ.get("CHROMIUM") or next(
         filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
     )
-    if not found:
+    if not executable:
         (pytest.fail if os.environ.get("CI") else pytest.skip)("no Chromium on the PATH or in $CHROMIUM")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(
-            executable_path=found, args=["--disable-background-networking", "--disable-component-update"]
+            executable_path=executable, args=["--disable-background-networking", "--disable-component-update"]
         )
 
 

@@ -42,8 +42,8 @@ def test_under_drift_the_verdict_is_of_the_window():
     often, never = (distspin.run("drift", SMALL | {"protocol.reoptimize_period_ms": ms}) for ms in (200, 20_000))
     assert often.rates == never.rates and often.payoff["mean_mbps"] > never.payoff["mean_mbps"]
     for result in (often, never):
-        said = run_text.verdict(result)
-        assert "Over the first 2,000 ms" in said and f"the mean {result.payoff['mean_mbps']:.1f} Mbit/s" in said
+        verdict = run_text.verdict(result)
+        assert "Over the first 2,000 ms" in verdict and f"the mean {result.payoff['mean_mbps']:.1f} Mbit/s" in verdict
         titles = [table.header[0] for table in run_text.rate_tables(result)]
         assert titles == ["Per link, over the first 2,000 ms", "Per link, settled on the final network"]
 

@@ -1,7 +1,7 @@
 """Describes a comparison in sentences and tables.
 
 A method's *share* is its gain in utility over random spins, divided by the gain of the best known spins. The *window*
-is the time from zero, with convergence, drift and faults in it. The *settled* rates are measured after it.
+is the time from zero, with convergence, drift and faults in it. The *settled* rates are those of the last spins.
 """
 
 from distspin.errors import option
