@@ -1,4 +1,7 @@
-"""Writing files so that nothing is lost, half written or mistaken for a formula."""
+"""Writing files safely: nothing is lost or left half written, and no text in a CSV file is taken for a formula.
+
+New content is first written to a *draft*, a hidden file or folder beside its target, and is then moved into place.
+"""
 
 import csv
 import errno
@@ -13,15 +16,17 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Literal, TextIO
 
-from distspin.errors import InputError
+from distspin.errors import InputError, option
 
 _FORMULA = re.compile(r"'* *[=+\-@\t\r]")
+"""Text that starts like a spreadsheet's formula, perhaps after apostrophes that protect it already."""
 _MOVES = ".moves.json"
+"""While `replace_files` works, this file lists what it moves, so that the moves can be undone after a kill."""
 
 
 @contextmanager
 def staged(target: Path) -> Iterator[Path]:
-    """Yield an unused path beside `target`, clear it away afterwards, and explain disk errors."""
+    """Yield an unused path for a draft of `target`, and delete what is left there afterwards. Explain disk errors."""
     target = target.resolve()
     draft = target.with_name(f".{uuid.uuid4().hex[:8]}.partial.{target.name}")
     try:
@@ -41,24 +46,28 @@ def new_file(target: Path, *, overwrite: bool = False) -> Iterator[Path]:
     if target.is_dir():
         raise InputError(f"{target} is a folder. Name a file.")
     if target.exists() and not overwrite:
-        raise InputError(f"{target} exists already. Choose another name, or pass --overwrite.")
+        raise InputError(f"{target} exists already. Choose another name, or pass {option('overwrite', True)}.")
     with staged(target) as draft:
         yield draft
         _move(draft, target.resolve(), target)
 
 
-def _move(source: Path, destination: Path, known_as: Path) -> None:
+def _move(source: Path, destination: Path, shown_path: Path) -> None:
+    """Rename a file. If that is not allowed, the error names `shown_path`, which is the path that the user knows."""
     try:
         os.replace(source, destination)
     except PermissionError as error:
         raise InputError(
-            f"{known_as}: cannot replace it ({error.strerror}). "
+            f"{shown_path}: cannot replace it ({error.strerror}). "
             "Close the program that has it open, or choose another place."
         ) from error
 
 
 def check_unlocked(folder: Path, names: Iterable[str]) -> None:
-    """Find out before the work whether these files can be replaced. Windows will not rename one that is open."""
+    """Check, before any long work, that these files can be replaced.
+
+    Each is renamed to its own name. Windows refuses that if a program has the file open.
+    """
     for path in (folder / name for name in names):
         if os.path.isfile(path):
             with explained(path):
@@ -67,7 +76,7 @@ def check_unlocked(folder: Path, names: Iterable[str]) -> None:
 
 @contextmanager
 def explained(path: Path) -> Iterator[None]:
-    """Turn a disk's error into a message about `path`."""
+    """Turn an `OSError` in the block into an `InputError` which says that `path` cannot be written."""
     try:
         yield
     except BrokenPipeError:
@@ -77,74 +86,83 @@ def explained(path: Path) -> Iterator[None]:
 
 
 def replace_files(target: Path, draft: Path, outdated: Iterable[str], *, mark: str) -> None:
-    """Move the files of `draft` into `target`, and remove the `outdated` ones there: all of that, or none of it.
+    """Move the files of `draft` into `target`, and remove the `outdated` files there. Do all of that, or none of it.
 
-    The file `mark` leaves first and arrives last, so that a folder which has it is whole. After a kill,
-    `undo_unfinished` brings the old files back.
+    The old files are first moved to a backup folder inside `target`. The file named `mark` leaves first and arrives
+    last, so a folder that has it is complete. If the process is killed, `undo_unfinished` brings the old files back.
     """
     new = [path.relative_to(draft).as_posix() for path in sorted(draft.rglob("*")) if path.is_file()]
     old = [name for name in dict.fromkeys([*new, *outdated]) if os.path.isfile(target / name)]
     old.sort(key=lambda name: name != mark)
     new.sort(key=lambda name: name == mark)
-    aside = target / f"replaced-{uuid.uuid4().hex[:8]}"
+    backup = target / f"replaced-{uuid.uuid4().hex[:8]}"
     home = draft.name if draft.parent == target else None
-    moves = [(target / name, aside / name, name) for name in old]
+    moves = [(target / name, backup / name, name) for name in old]
     moves += [(draft / name, target / name, name) for name in new]
     try:
-        aside.mkdir()
-        (aside / _MOVES).write_text(json.dumps({"old": old, "new": new, "home": home}), encoding="utf-8")
+        backup.mkdir()
+        (backup / _MOVES).write_text(json.dumps({"old": old, "new": new, "home": home}), encoding="utf-8")
         for source, destination, name in moves:
             destination.parent.mkdir(parents=True, exist_ok=True)
             _move(source, destination, target / name)
     except BaseException:
-        _undo(aside, old, new, home)
+        _undo(backup, old, new, home)
         raise
-    _discard(aside)
+    _discard(backup)
 
 
 def undo_unfinished(target: Path) -> None:
-    """Make `target` whole again, if a process was killed while it replaced the files there."""
-    for record in list(target.glob(f"replaced-*/{_MOVES}")):
-        with suppress(OSError, ValueError, KeyError, TypeError):  # torn, and so nothing had moved
-            moves = json.loads(record.read_bytes())
+    """Make the folder `target` complete again, if a process was killed while it replaced the files there."""
+    for moves_file in list(target.glob(f"replaced-*/{_MOVES}")):
+        backup = moves_file.parent
+        # A list that cannot be read was still being written, so no file had moved yet.
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            moves = json.loads(moves_file.read_bytes())
             old, new, home = moves["old"], moves["new"], moves["home"]
-            if any(Path(name).anchor or ".." in Path(name).parts for name in (*old, *new, home or "")):
+            leads_outside = any(Path(name).anchor or ".." in Path(name).parts for name in (*old, *new, home or ""))
+            if leads_outside:
                 continue
-            if all((target / name).exists() for name in new) and all((record.parent / name).exists() for name in old):
-                _discard(record.parent)
+            all_moved = all((target / name).exists() for name in new) and all((backup / name).exists() for name in old)
+            if all_moved:
+                _discard(backup)
             else:
-                _undo(record.parent, old, new, home)
+                _undo(backup, old, new, home)
 
 
-def _undo(aside: Path, old: list[str], new: list[str], home: str | None) -> None:
-    """This can be repeated. New files go back to `home`, a folder in the target, or with none are deleted."""
-    target = aside.parent
+def _undo(backup: Path, old: list[str], new: list[str], home: str | None) -> None:
+    """Take the new files out of the target folder, and bring the old ones back. It is safe to repeat this.
+
+    If the new files came from a folder inside the target, `home` names it and they return there. Otherwise they
+    are deleted.
+    """
+    target = backup.parent
     try:
         for name in reversed(new):
-            if os.path.isfile(target / name) and (name not in old or os.path.lexists(aside / name)):
+            if os.path.isfile(target / name) and (name not in old or os.path.lexists(backup / name)):
                 if home:
                     (target / home / name).parent.mkdir(parents=True, exist_ok=True)
                     os.replace(target / name, target / home / name)
                 else:
                     (target / name).unlink()
         for name in reversed(old):
-            if os.path.lexists(aside / name):
-                os.replace(aside / name, target / name)
+            if os.path.lexists(backup / name):
+                os.replace(backup / name, target / name)
     except OSError as error:
         raise InputError(
-            f"{target}: cannot write ({error.strerror}). The earlier files are in {aside}: move them back."
+            f"{target}: cannot write ({error.strerror}). The earlier files are in {backup}: move them back."
         ) from error
-    _discard(aside)
+    _discard(backup)
 
 
-def _discard(aside: Path) -> None:
+def _discard(backup: Path) -> None:
+    """Delete a backup folder. Its list of moves goes first, so that a half-deleted backup is never restored."""
     with suppress(OSError):
-        (aside / _MOVES).unlink()
-    shutil.rmtree(aside, ignore_errors=True)
+        (backup / _MOVES).unlink()
+    shutil.rmtree(backup, ignore_errors=True)
 
 
 def is_closed_pipe(error: OSError) -> bool:
-    """Whether a write failed because its reader has left. Windows calls that an invalid argument."""
+    """Tell whether a write failed because the reader closed the pipe. Windows reports that as an invalid argument."""
     return isinstance(error, BrokenPipeError) or (error.errno == errno.EINVAL and error.filename is None)
 
 
@@ -153,23 +171,23 @@ def discard_stdout() -> None:
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
-def csv_cell(value: object) -> object:
+def _csv_field(value: object) -> object:
     """Put an apostrophe before text that a spreadsheet would run as a formula."""
     if isinstance(value, str) and _FORMULA.match(value):
         return "'" + value
     return value
 
 
-def csv_text(cell: str) -> str:
-    """The text that `csv_cell` was given."""
-    return cell.removeprefix("'") if _FORMULA.match(cell) else cell
+def csv_text(field: str) -> str:
+    """Return the original text of a field that `write_csv` wrote, without the apostrophe that it may have added."""
+    return field.removeprefix("'") if _FORMULA.match(field) else field
 
 
 def write_csv(stream: TextIO, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Write a table whose text stays text."""
+    """Write a table as CSV, in such a way that a spreadsheet runs none of its text as a formula."""
     writer = csv.writer(stream, lineterminator="\n")
-    writer.writerow(map(csv_cell, header))
-    writer.writerows(map(csv_cell, row) for row in rows)
+    writer.writerow(map(_csv_field, header))
+    writer.writerows(map(_csv_field, row) for row in rows)
 
 
 Existing = Literal["refuse", "replace"]
@@ -177,7 +195,7 @@ Existing = Literal["refuse", "replace"]
 
 
 def write_derived(target: Path, content: bytes, existing: Existing) -> None:
-    """Write a file that can be made again. Finding the very same content there is no reason to refuse."""
+    """Write a file that can be made again, such as a plot. If it has this content already, do nothing."""
     if not (target.is_file() and target.read_bytes() == content):
         with new_file(target, overwrite=existing == "replace") as draft:
             draft.write_bytes(content)

@@ -46,7 +46,7 @@ main()
 def test_the_estimate_is_near_a_real_peak(links, loss):
     peak = 1024 * int(subprocess.check_output([sys.executable, "-c", PEAK, str(links), str(loss)]))
     pairs = links * (links - 1) // 2
-    assert 0.65 < memory.need(scenario(links, control__loss=loss), links, pairs, pairs) / peak < 1.15
+    assert 0.65 < memory.peak_bytes(scenario(links, control__loss=loss), links, pairs, pairs) / peak < 1.15
 
 
 @on_linux
@@ -65,7 +65,7 @@ def test_a_run_that_outgrows_a_cap_ends_with_the_message(spare_mb):
 
 @on_linux
 def test_growth_stops_short_of_a_containers_limit(monkeypatch):
-    _, resident, of_files, *_ = memory._bytes_in_use()
+    _, resident, of_files, *_ = memory._usage()
     monkeypatch.delenv(memory.SETTING, raising=False)
     monkeypatch.setattr(memory, "_cgroup_limits", lambda: [memory.Limit(resident - of_files + 40e6, "this job")])
     held = []
@@ -88,28 +88,28 @@ def test_a_cgroups_limit_is_found_above_the_process_too(tmp_path, monkeypatch, g
         (tmp_path / name).write_text(text + "\n")
     for name in ("_PROC", "_CGROUPS"):
         monkeypatch.setattr(memory, name, tmp_path)
-    assert memory._found_limits.__wrapped__()[0] == memory.Limit(5e8, "this container or job")
+    assert memory._system_limits.__wrapped__()[0] == memory.Limit(5e8, "this container or job")
 
 
 def test_a_system_that_tells_of_no_limit_has_none(tmp_path, monkeypatch):
     monkeypatch.setattr(memory, "_PROC", tmp_path)
     monkeypatch.delattr(os, "sysconf", raising=False)
-    assert memory._found_limits.__wrapped__() == []
+    assert memory._system_limits.__wrapped__() == []
 
 
 def test_a_sweep_counts_its_workers(cli, monkeypatch):
     monkeypatch.setenv(memory.SETTING, "1.5")
     monkeypatch.setattr("loky.cpu_count", lambda: 16)
-    plan = load_study("paper", {"network.link_count": 900, "study.drops": 20})
+    study = load_study("paper", {"network.link_count": 900, "study.drops": 20})
     with pytest.warns(UserWarning, match="room for 2 at once"):
-        assert fitting_pool(Pool(), plan, None) == Pool(2)
+        assert fitting_pool(Pool(), study, None) == Pool(2)
     for links, words in ((900, "Pass --jobs 2."), (2000, "2,000 links need about")):
         ended = cli(
             "sweep", "paper", f"--set=network.link_count={links}", "--set=study.drops=20", "--jobs=3", "--out=s"
         )
         assert ended.status == 2 and words in ended.err and not Path("s").exists()
     monkeypatch.setenv(memory.SETTING, "inf")
-    assert fitting_pool(Pool(), plan, None) == Pool()
+    assert fitting_pool(Pool(), study, None) == Pool()
     monkeypatch.setenv(memory.SETTING, "lots")
     with pytest.raises(distspin.InputError, match="number of gigabytes"):
-        fitting_pool(Pool(), plan, None)
+        fitting_pool(Pool(), study, None)

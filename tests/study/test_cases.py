@@ -63,9 +63,12 @@ def test_each_case_has_its_own_keys_methods_drops_and_plots(study, tmp_path):
     cold, repair = run.convergences
     assert (row["cold_start_ms"], row["repair_ms"]) == (cold["end_ms"], repair["end_ms"] - 200)
     assert row["bytes_per_link"] == run.signalling["bytes"] / 6
-    own = sum(run.signalling["by_phase"][phase]["messages"] for phase in ("discovery", "tree", "optimize"))
+    protocol_messages = sum(
+        run.signalling["by_phase"][phase]["messages"] for phase in ("discovery", "tree", "optimize")
+    )
     assert (
-        row["cold_start_messages"] + row["repair_messages"] == own and 0 < row["repair_messages"] < repair["messages"]
+        row["cold_start_messages"] + row["repair_messages"] == protocol_messages
+        and 0 < row["repair_messages"] < repair["messages"]
     )
 
     figures = sweep_figures(sweep)
@@ -85,17 +88,17 @@ def test_a_crash_during_the_cold_start_is_no_repair(study, tmp_path):
 
 
 def test_overrides_win_over_cases_and_a_new_grid_runs_alone(study):
-    plan = load_study(study, {"study.drops": 3, "control.latency_ms": 7})
-    assert [(point.drops, point.scenario.control.latency_ms) for point in plan.points] == [(3, 7)] * 4
-    plan = load_study(study, {"study.grid.network.link_count": [9]})
-    assert [point.values for point in plan.points] == [{"network.link_count": 9}]
-    assert [plot.name for plot in plan.keys.plots] == ["bytes"] and "crash" in plan.manifest()["notes"][0]
+    loaded = load_study(study, {"study.drops": 3, "control.latency_ms": 7})
+    assert [(point.drops, point.scenario.control.latency_ms) for point in loaded.points] == [(3, 7)] * 4
+    loaded = load_study(study, {"study.grid.network.link_count": [9]})
+    assert [point.values for point in loaded.points] == [{"network.link_count": 9}]
+    assert [plot.name for plot in loaded.keys.plots] == ["bytes"] and "crash" in loaded.manifest()["notes"][0]
     assert {point.keys.name for point in load_study("protocols", {"control.kind": "air"}).points} == {"main"}
     assert load_study(study, {"network.side_m": 9, "study.only": ["crash"]}).points[0].scenario.network.side_m == 9
 
 
 @pytest.mark.parametrize(
-    ("keys", "said"),
+    ("keys", "words"),
     [
         ({"study.only": ["crush"]}, "'crush' is not a case"),
         ({"study.cases.0.name": "main"}, "names two cases"),
@@ -106,6 +109,6 @@ def test_overrides_win_over_cases_and_a_new_grid_runs_alone(study):
         ({"protocol.heartbeat_ms": 30}, "study.cases.0.grid.protocol.heartbeat_ms"),
     ],
 )
-def test_a_wrong_case_is_refused(study, keys, said):
-    with pytest.raises(distspin.InputError, match=said):
+def test_a_wrong_case_is_refused(study, keys, words):
+    with pytest.raises(distspin.InputError, match=words):
         load_study(study, keys)

@@ -128,6 +128,24 @@ def test_losing_every_worker_or_the_scheduler_is_said_and_can_be_resumed(cluster
 
 
 @pytest.mark.slow
+def test_a_reply_that_is_lost_with_the_last_worker_logs_no_traceback(cluster, monkeypatch, caplog):
+    from distributed import Client
+
+    worker, fetch = cluster.add_worker(), Client._gather
+
+    async def fetch_too_late(*arguments, **options):
+        worker.kill()
+        worker.wait()
+        return await fetch(*arguments, **options)
+
+    monkeypatch.setattr(Client, "_gather", fetch_too_late)
+    monkeypatch.setattr(clusters, "PATIENCE_S", 4)
+    with pytest.warns(UserWarning, match="no workers"), pytest.raises(distspin.InputError, match="no workers"):
+        list(Pool(scheduler=cluster.address).run(abs, [-1]))
+    assert [record.getMessage() for record in caplog.records if record.exc_info] == []
+
+
+@pytest.mark.slow
 def test_what_is_not_a_scheduler_is_named(cluster, cli, monkeypatch):
     monkeypatch.setattr(connection, "CONNECT_S", 1)
     cluster.add_worker()

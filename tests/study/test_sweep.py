@@ -1,4 +1,5 @@
 import csv
+import dataclasses
 import os
 import signal
 import subprocess
@@ -6,6 +7,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import pandas
 import pytest
 from helpers import COMMAND, SIX_LINKS, drop
 from scipy import stats
@@ -67,6 +69,16 @@ def test_rows_are_tidy_and_each_replays_by_its_seed(study):
     keys = {"control.jitter_ms": 1, "control.loss": 0.2, "data.frames": 30}
     again = distspin.run(SIX_LINKS / "scenario.toml", keys, seed=int(row["seed"]))
     assert (again.convergence_ms, again.rates["mean_mbps"]) == (float(row["convergence_ms"]), float(row["mean_mbps"]))
+
+
+def test_tables_are_the_columns_of_the_csv_files(study):
+    sweep = distspin.load_sweep(study.parent / "reference")
+    assert list(sweep.tables) == ["drops", "summary"] and "tables" not in dataclasses.asdict(sweep)
+    for name, columns in sweep.tables.items():
+        stored = pandas.read_csv(study.parent / f"reference/{name}.csv")
+        assert list(columns) == list(stored)
+        filled = stored.dropna(axis="columns")
+        pandas.testing.assert_frame_equal(pandas.DataFrame(columns)[list(filled)], filled)
 
 
 def test_intervals_are_those_of_scipys_bootstrap(study):

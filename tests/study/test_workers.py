@@ -17,7 +17,7 @@ from helpers import COMMAND
 import distspin
 from distspin.radio.utility import UTILITIES
 from distspin.study.campaign import run as campaigns
-from distspin.study.workers import payload as parcel
+from distspin.study.workers import payload
 from distspin.study.workers.plugins import load_plugin, pack_plugins
 from distspin.study.workers.pool import Pool
 
@@ -52,7 +52,7 @@ if __name__ == "__main__":
 def at_a_worker(plugin):
     """The utility's value at (1, 2), after the journey."""
     del UTILITIES[plugin.name]
-    parcel.answer_in(pickle.loads(parcel.Job(abs, (plugin,)).parcel(0)))
+    payload.answer_in(pickle.loads(payload.Job(abs, (plugin,)).payload(0)))
     return UTILITIES[plugin.name](1, 2)
 
 
@@ -91,12 +91,12 @@ def test_a_worker_that_still_holds_an_older_module_is_refused(tmp_path, monkeypa
     for spin in ("0", "1 + 0"):
         (tmp_path / "edited.py").write_text(SCRIPT.replace("Hi(1)", f"Hi({spin})"))
         load_plugin("edited")
-        sent.append(parcel.Job(abs, pack_plugins({"mine"})).parcel(-1))
+        sent.append(payload.Job(abs, pack_plugins({"mine"})).payload(-1))
         modules.append(sys.modules.pop("edited"))
     monkeypatch.setitem(sys.modules, "edited", modules[0])
-    assert parcel.answer_in(pickle.loads(sent[0])) == 1
+    assert payload.answer_in(pickle.loads(sent[0])) == 1
     with pytest.raises(distspin.InputError, match="another version of the protocol 'mine'"):
-        parcel.answer_in(pickle.loads(sent[1]))
+        payload.answer_in(pickle.loads(sent[1]))
 
 
 def value_after_a_pause(_):
@@ -108,9 +108,9 @@ def test_two_studies_on_one_workers_threads_keep_their_own_plugins():
     sent = []
     for weight in (3, 4):
         distspin.register_utility("mine", lambda lr, rl, weight=weight: weight * lr + rl)
-        sent.append(parcel.Job(value_after_a_pause, pack_plugins({"mine"})).parcel(0))
+        sent.append(payload.Job(value_after_a_pause, pack_plugins({"mine"})).payload(0))
     with ThreadPoolExecutor(4) as threads:
-        assert [parcel.answer_in(reply) for reply in threads.map(pickle.loads, sent * 2)] == [5, 6, 5, 6]
+        assert [payload.answer_in(reply) for reply in threads.map(pickle.loads, sent * 2)] == [5, 6, 5, 6]
 
 
 def test_bytecode_is_not_opened_by_another_python():
@@ -145,13 +145,13 @@ def test_a_plugin_that_cannot_be_pickled_matters_only_if_it_is_used(tmp_path):
 
 
 def test_an_answer_of_another_release_is_refused(monkeypatch):
-    sent = parcel.Job(abs, ()).parcel(-1)
-    assert parcel.answer_in(pickle.loads(sent)) == 1
+    sent = payload.Job(abs, ()).payload(-1)
+    assert payload.answer_in(pickle.loads(sent)) == 1
     with monkeypatch.context() as patch:
-        patch.setattr(parcel, "__version__", "9.9")
+        patch.setattr(payload, "__version__", "9.9")
         reply = pickle.loads(sent)
     with pytest.raises(distspin.InputError, match=r"has distspin 9\.9"):
-        parcel.answer_in(reply)
+        payload.answer_in(reply)
 
 
 def test_a_campaign_reports_in_the_order_of_its_seeds(monkeypatch):

@@ -1,4 +1,7 @@
-"""One drop of a study: all that a worker needs, and what it sends back."""
+"""Running one drop of a study: the task that a worker receives, and the record that it sends back.
+
+A drop is one random network. All the methods of the study run on it, and each gives one row of `drops.csv`.
+"""
 
 import gc
 from dataclasses import dataclass, field
@@ -14,40 +17,59 @@ from distspin.radio.rates.statistics import Histogram
 from distspin.study.compare.comparison import Method
 from distspin.study.compare.methods import compare_methods, unused_by
 
-COARSE = 32
-"""So many of a histogram's bins are stored as one: 16 an octave, which is enough to pool a percentile."""
+BINS_PER_STORED_BIN = 32
+"""This many bins of a rate histogram are stored as one. That leaves 16 an octave, enough for a pooled percentile."""
 
-_COLLECT_ABOVE_LINKS = 50
-_WINDOW_COUNTS = 10_000
-"""A window's histogram is stored with so many counts a link, so that drops weigh the same however long they last."""
+_COLLECT_GARBAGE_ABOVE_LINKS = 50
+_WINDOW_COUNTS_PER_LINK = 10_000
+"""The histogram of a time window is scaled to this, so that drops weigh the same however long their windows are."""
+
+_COPIED_FIELDS = (
+    "utility",
+    "converged",
+    "convergence_ms",
+    "convergences",
+    "mean_convergence_ms",
+    "cold_start_ms",
+    "cold_start_messages",
+    "repair_ms",
+    "repair_messages",
+    "repair_spins_changed",
+    "spins_changed",
+    "max_children",
+    "proven_optimal",
+)
+"""These fields of a method's result go into its row unchanged."""
 
 Record = dict[str, Any]
-"""`point`, `drop` and `seed`, then by method `rows`, `histograms` and any `window_histograms`, and any `notes`.
+"""The outcome of one drop, which is one line of the sweep's journal.
 
-A drop that failed has an `error` instead.
+It has `point`, `drop` and `seed`. A finished drop also has `rows` and `histograms`, each by method, and may have
+`window_histograms` and `notes`. A drop that failed has an `error` instead.
 """
 
 
 @dataclass(frozen=True)
 class Drop:
-    """It carries any network that came from files, so that workers need no shared disk."""
+    """All that a worker needs to run one drop. The fields from `methods` on are the study's keys of those names."""
 
     point: int
     index: int
     scenario: Scenario
     network: RadioNetwork | None
+    """A network that was read from files travels here, so that workers need no shared disk. None for a random one."""
     methods: list[str]
     optimal_max_links: int
     gain_share: bool = True
     max_links: dict[str, int] = field(default_factory=dict)
 
     def record(self, **fields: Any) -> Record:
-        """A line of the journal."""
+        """Return a record that names this drop and holds `fields`."""
         return {"point": self.point, "drop": self.index, "seed": self.scenario.seed, **fields}
 
 
 def run_drop(drop: Drop) -> Record:
-    """Never raises: a failure is recorded, and the study goes on."""
+    """Run the methods on the drop. An error is recorded and not raised, so that the sweep goes on."""
     try:
         return drop.record(**_measure(drop))
     except Exception as error:
@@ -55,63 +77,57 @@ def run_drop(drop: Drop) -> Record:
 
 
 def _measure(drop: Drop) -> dict[str, Any]:
+    """Compare the methods, and return the fields of the drop's record."""
     scenario = drop.scenario
     network = build_network(scenario) if drop.network is None else drop.network
-    small = len(network.cells) <= drop.optimal_max_links
-    methods = [method for method in drop.methods if method != "optimal" or small]
-    methods = [method for method in methods if len(network) <= drop.max_links.get(method, len(network))]
+    methods = [method for method in drop.methods if _is_small_enough(network, method, drop)]
     comparison = compare_methods(
         scenario, network, [*methods, "random"], with_shares=drop.gain_share, with_baseline=False
     )
-    if len(network) > _COLLECT_ABOVE_LINKS:
-        gc.collect()  # agents and their hosts form cycles, which would pile up from drop to drop
-    random = comparison.methods["random"]["rates"]
-    shared: dict[str, Any] = {
+    if len(network) > _COLLECT_GARBAGE_ABOVE_LINKS:
+        gc.collect()  # Agents and their hosts form reference cycles, which would pile up from drop to drop.
+    random_rates = comparison.methods["random"]["rates"]
+    in_every_row: dict[str, Any] = {
         "links": comparison.link_count,
         "random_utility": comparison.random_utility,
-        "random_mean_mbps": random["mean_mbps"],
-        "random_p5_mbps": random["p5_mbps"],
+        "random_mean_mbps": random_rates["mean_mbps"],
+        "random_p5_mbps": random_rates["p5_mbps"],
     }
     if drop.gain_share:
         reference = comparison.reference
-        shared |= {
+        in_every_row |= {
             "best_utility": reference["utility"],
             "reference_method": reference["method"],
             "reference_proven": reference["kind"] == "optimum",
         }
-    found: dict[str, Any] = {
-        "rows": {method: shared | _row(comparison.methods[method], len(network)) for method in methods},
-        "histograms": {method: _coarse(histogram) for method, histogram in comparison.histograms.items()},
+    fields: dict[str, Any] = {
+        "rows": {method: in_every_row | _row(comparison.methods[method], len(network)) for method in methods},
+        "histograms": {method: _stored_form(histogram) for method, histogram in comparison.histograms.items()},
     }
-    idle = unused_by(methods, [scenario])  # the plan says which keys do nothing at any point
-    if notes := [note for note in comparison.notes if note not in idle]:
-        found["notes"] = notes
+    # Notes on unused keys are left to the study, which knows whether another point of the grid uses the key.
+    unused_key_notes = unused_by(methods, [scenario])
+    if notes := [note for note in comparison.notes if note not in unused_key_notes]:
+        fields["notes"] = notes
     if comparison.window_histograms:
-        found["window_histograms"] = {
-            method: _coarse(histogram * (_WINDOW_COUNTS * len(network) / (histogram.counts.sum() or 1)))
+        total = _WINDOW_COUNTS_PER_LINK * len(network)
+        fields["window_histograms"] = {
+            method: _stored_form(histogram * (total / (histogram.counts.sum() or 1)))
             for method, histogram in comparison.window_histograms.items()
         }
-    return found
+    return fields
 
 
-def _row(answer: Method, links: int) -> dict[str, Any]:
-    names = (
-        "utility",
-        "converged",
-        "convergence_ms",
-        "convergences",
-        "mean_convergence_ms",
-        "cold_start_ms",
-        "cold_start_messages",
-        "repair_ms",
-        "repair_messages",
-        "repair_spins_changed",
-        "spins_changed",
-        "max_children",
-        "proven_optimal",
-    )
-    row: dict[str, Any] = {name: answer.get(name) for name in names} | dict(answer["rates"])
-    if signalling := answer.get("signalling"):
+def _is_small_enough(network: RadioNetwork, method: str, drop: Drop) -> bool:
+    """Tell whether the study's limits on size let `method` run on this network."""
+    if method == "optimal" and len(network.cells) > drop.optimal_max_links:
+        return False
+    return method not in drop.max_links or len(network) <= drop.max_links[method]
+
+
+def _row(result: Method, links: int) -> dict[str, Any]:
+    """Flatten one method's result into the columns of `drops.csv`, leaving out those that have no value."""
+    row: dict[str, Any] = {name: result.get(name) for name in _COPIED_FIELDS} | dict(result["rates"])
+    if signalling := result.get("signalling"):
         phases = signalling["by_phase"]
         row |= {
             "messages": signalling["messages"],
@@ -120,19 +136,24 @@ def _row(answer: Method, links: int) -> dict[str, Any]:
             "bytes_per_link": signalling["bytes"] / links,
             "delivered_bytes_per_link": signalling["delivered_bytes"] / links,
             "busiest_link_bytes": signalling["busiest_link"]["bytes"],
-            **{f"{p}_messages": phases[p]["messages"] + phases[p].get("bundled", 0) for p in ("discovery", "tree")},
+            "discovery_messages": phases["discovery"]["messages"] + phases["discovery"].get("bundled", 0),
+            "tree_messages": phases["tree"]["messages"] + phases["tree"].get("bundled", 0),
             "tree_bytes": phases["tree"]["bytes"],
             "refine_bytes": phases["refine"]["bytes"] if "refine" in phases else 0,
         }
-    if payoff := answer.get("payoff"):
-        rates = ("mean_mbps", "p5_mbps", "throughput_mbps")
+    if payoff := result.get("payoff"):
         row |= {name: payoff.get(name) for name in ("net_gain", "break_even_ms", "window_ms")}
-        row |= {f"window_{whose}{name}": payoff.get(whose + name) for whose in ("", "random_") for name in rates}
+        for prefix in ("", "random_"):
+            for rate in ("mean_mbps", "p5_mbps", "throughput_mbps"):
+                row[f"window_{prefix}{rate}"] = payoff.get(prefix + rate)
     return {name: value for name, value in row.items() if value is not None}
 
 
-def _coarse(histogram: Histogram) -> list[int]:
-    """The first coarse bin's number, then the counts."""
-    first, offset = divmod(histogram.first, COARSE)
-    counts = np.bincount((offset + np.arange(len(histogram.counts))) // COARSE, histogram.counts)
-    return [first, *np.diff(counts.cumsum().round(), prepend=0).astype(np.int64).tolist()]
+def _stored_form(histogram: Histogram) -> list[int]:
+    """Merge a histogram's bins into wider ones. Return the number of the first wide bin, followed by the counts."""
+    first, offset = divmod(histogram.first, BINS_PER_STORED_BIN)
+    wide_bins = (offset + np.arange(len(histogram.counts))) // BINS_PER_STORED_BIN
+    counts = np.bincount(wide_bins, histogram.counts)
+    # Scaled counts are fractions. Rounding their running sum keeps the errors from adding up.
+    whole_counts = np.diff(counts.cumsum().round(), prepend=0).astype(np.int64)
+    return [first, *whole_counts.tolist()]

@@ -1,4 +1,4 @@
-"""The keys of `[study]`. `docs/studies.md` explains each."""
+"""The keys of a study file's `[study]` table, with their ranges and defaults. `docs/studies.md` explains each."""
 
 from typing import Annotated, Any
 
@@ -7,13 +7,13 @@ from pydantic import Field
 from distspin.section import Section
 
 MAIN = "main"
-"""The case that the study's own grid spans."""
+"""The name of the case that `[study.grid]` defines. A case is one grid of a study, which may have several."""
 
 _NAME = r"^[A-Za-z0-9_-]+$"
 
 
 class PlotKeys(Section):
-    """One of `[[study.plots]]`."""
+    """The keys of one plot in `[[study.plots]]`."""
 
     name: str = Field(pattern=_NAME)
     x: str
@@ -29,7 +29,7 @@ class PlotKeys(Section):
 
 
 class GridKeys(Section):
-    """A grid, and what to run at its points."""
+    """The keys that a study and a case share: a parameter grid, and what to run at each of its points."""
 
     drops: int = Field(default=100, ge=1)
     max_link_drops: int | None = Field(default=None, ge=1)
@@ -41,14 +41,14 @@ class GridKeys(Section):
 
 
 class CaseKeys(GridKeys):
-    """One of `[[study.cases]]`. What it leaves out is the study's, except for the grid."""
+    """The keys of one case in `[[study.cases]]`. It takes those that it leaves out from the study, except the grid."""
 
     name: str = Field(pattern=_NAME)
     set: dict[str, Any] = Field(default_factory=dict)
 
 
 class StudyKeys(GridKeys):
-    """`[study]`."""
+    """The keys of `[study]` itself."""
 
     plots: list[PlotKeys] = Field(default_factory=list)
     cases: list[CaseKeys] = Field(default_factory=list)

@@ -1,4 +1,7 @@
-"""What a sweep measures: the columns of a drop's rows, and the estimates of the summary."""
+"""The names of all that a sweep measures, with the labels that plots give them.
+
+`drops.csv` has a row for each drop (one random network) and method. `summary.csv` estimates each metric over the drops.
+"""
 
 import math
 
@@ -37,9 +40,9 @@ MEANS = {
     "repair_messages": "Repair (messages beyond acknowledgements and heartbeats)",
     "repair_spins_changed": "Spins changed by repair",
 }
-"""Columns whose estimate is their mean over the drops, with the label of an axis.
+"""These metrics are columns of `drops.csv`, and the summary gives their mean over the drops.
 
-The exception is `net_gain`, a ratio of means like the other gains wherever the drops hold both throughputs.
+The exception is `net_gain`. Where the drops hold both throughputs, it is a ratio of means, like the other gains.
 """
 
 DERIVED = {
@@ -52,6 +55,7 @@ DERIVED = {
     "window_mean_gain": "Mean rate over the window, over random spins (ratio)",
     "window_p5_gain_pooled": "5th-percentile gain over the window, pooled (ratio)",
 }
+"""These metrics are only in the summary, because they are computed from all drops together."""
 
 LABELS = MEANS | DERIVED
 SETTLED = frozenset(
@@ -62,7 +66,7 @@ SETTLED = frozenset(
 PROPORTIONS = frozenset({"converged", "proven_optimal", "reference_proven"})
 """The metrics that are true or false in each drop."""
 RANGES = {"utility": (-math.inf, math.inf), "gain_share": (-math.inf, 1.0), "jain": (0.0, 1.0)}
-"""What a metric can be. Any other is zero or more."""
+"""The lowest and highest possible values of these metrics. Every other metric is zero or more."""
 
 BASELINES = (
     "random_utility",
@@ -73,4 +77,7 @@ BASELINES = (
     "window_random_p5_mbps",
     "window_random_throughput_mbps",
 )
+"""These columns hold what a method is compared with: random spins, and the best spins known."""
+
 COLUMNS = ("links", *MEANS, "break_even_ms", *BASELINES, "reference_method")
+"""The columns of `drops.csv` between `method` and `error`."""

@@ -1,10 +1,13 @@
-"""The rows of a sweep's tables. Each also has the point's value for every key of the grid."""
+"""The types of the rows in a sweep's two tables. `docs/studies.md` explains the columns.
+
+Besides the fields below, each row has one field for every key of the parameter grid, with that key's value.
+"""
 
 from typing import NotRequired, Required, TypedDict
 
 
 class Estimate(TypedDict):
-    """One metric over the drops, with its 95% interval if there are several."""
+    """The estimate of one metric over the drops. With several drops, `low` and `high` give its 95% interval."""
 
     metric: str
     drops: int
@@ -14,7 +17,7 @@ class Estimate(TypedDict):
 
 
 class SummaryRow(Estimate):
-    """A row of `summary.csv`."""
+    """A row of `summary.csv`, which estimates one metric for one method at one point of the grid."""
 
     point: int
     case: NotRequired[str]
@@ -22,7 +25,10 @@ class SummaryRow(Estimate):
 
 
 class DropRow(TypedDict, total=False):
-    """A row of `drops.csv`. It holds what the method has, or else the `error` of a drop that failed."""
+    """A row of `drops.csv`, which describes one method on one drop (one random network).
+
+    It has only the fields that apply to the method. A drop that failed has a single row, with its `error`.
+    """
 
     point: Required[int]
     drop: Required[int]

@@ -3,7 +3,7 @@
 import hashlib
 from pathlib import Path
 
-from distspin.errors import InputError
+from distspin.errors import InputError, option
 from distspin.inputs.networks.build import build_network
 from distspin.inputs.scenario.keys import Scenario
 from distspin.inputs.scenario.network_keys import FILE_KEYS
@@ -11,11 +11,11 @@ from distspin.radio.network.model import RadioNetwork
 from distspin.study.sweep.study import Study
 
 
-class Sources:
+class NetworkReader:
     """Reads a drop's network: once for all drops, unless it depends on the seed."""
 
-    def __init__(self, plan: Study) -> None:
-        self._digests = {file: _digest(file) for file in {f for point in plan.points for f in _files(point.scenario)}}
+    def __init__(self, study: Study) -> None:
+        self._digests = {file: _digest(file) for file in {f for point in study.points for f in _files(point.scenario)}}
         self._read: dict[str, RadioNetwork] = {}
 
     def network_of(self, scenario: Scenario) -> RadioNetwork | None:
@@ -37,7 +37,7 @@ class Sources:
                 if _digest(file) != self._digests[file]:
                     raise InputError(
                         f"{file} has changed since the sweep began, and no drop has used the change. "
-                        "Restore the file and resume, or start again with --overwrite."
+                        f"Restore the file and resume, or start again with {option('overwrite', True)}."
                     )
 
 

@@ -1,4 +1,9 @@
-"""A study file: a scenario, with a `[study]` table that spans a grid over its keys."""
+"""Reading and checking a study, which is a scenario with a `[study]` table.
+
+That table has a *grid*, which lists values for some of the scenario's keys. Each combination of the values is a
+*point*, and at each point the methods run on a number of *drops* (random networks). A study may have further grids,
+which are called *cases*.
+"""
 
 import hashlib
 import itertools
@@ -9,7 +14,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from distspin.errors import InputError, suggestion
+from distspin.errors import InputError, for_caller, suggestion
 from distspin.inputs.networks.build import check_size
 from distspin.inputs.scenario.bundled import bundled_scenarios, bundled_studies
 from distspin.inputs.scenario.document import Document
@@ -27,9 +32,11 @@ from distspin.version import __version__
 
 FORMAT = 1
 MAX_POINTS, MAX_DROPS = 10_000, 1_000_000
-_RUN_KEYS = {"methods", "optimal_max_links", "max_links", "gain_share"}
-_RESHAPING = ("study.grid.", "network.", "events.", "control.kind.", "protocol.neighbor_threshold_db.")
-"""Overrides that are meant for the study's own grid. A case, made for other sizes or events, may not bear them."""
+_SEED_LIMIT = 10**12
+_METHOD_KEYS = {"methods", "optimal_max_links", "max_links", "gain_share"}
+"""The keys of a study or case that say what is run on each drop."""
+_MAIN_ONLY_OVERRIDES = ("study.grid.", "network.", "events.", "control.kind.", "protocol.neighbor_threshold_db.")
+"""With an override of one of these, only the study's own grid runs. A case was made for its own sizes and events."""
 
 
 class _StudyFile(Section):
@@ -38,7 +45,7 @@ class _StudyFile(Section):
 
 @dataclass(frozen=True)
 class Point:
-    """One combination of the grid's values."""
+    """One combination of the grid's values, with the scenario that it gives and the keys of its case."""
 
     values: dict[str, Any]
     scenario: Scenario
@@ -46,20 +53,25 @@ class Point:
     keys: CaseKeys
 
     def seed(self, drop: int) -> int:
-        """Drop d has the same seed at every point, so that points differ by their keys alone."""
-        return int(stream(self.scenario.seed, "study", drop).integers(10**12))
+        """Return the seed of a drop. It is the same at every point, so that points differ only by their keys."""
+        return int(stream(self.scenario.seed, "study", drop).integers(_SEED_LIMIT))
 
 
 @dataclass(frozen=True)
 class Study:
-    """A checked study. Its `keys` have the methods of all cases that run, and the plots of those alone."""
+    """A study that has been checked. Its `keys` list the methods and the plots of the cases that will run."""
 
     name: str
     keys: StudyKeys
     points: list[Point]
 
+    @property
+    def total_drops(self) -> int:
+        """The number of drops at all points together."""
+        return sum(point.drops for point in self.points)
+
     def manifest(self) -> dict[str, Any]:
-        """The content of `study.json`. A resumed study must agree on all of `fixed`."""
+        """Return the content of `study.json`. A sweep resumes only if the part `fixed` is unchanged."""
         digests: dict[str, str] = {}
         points = []
         for point in self.points:
@@ -72,15 +84,15 @@ class Study:
                 keys["network"][key] = f"{path.name} (sha256 {digests[str(path)]})"
             points.append({"values": point.values, "drops": point.drops, "scenario": keys})
             if self.keys.cases:
-                points[-1] |= {"case": point.keys.name, **point.keys.model_dump(include=_RUN_KEYS)}
-        fixed = {"version": __version__, **self.keys.model_dump(include=_RUN_KEYS), "points": points}
+                points[-1] |= {"case": point.keys.name, **point.keys.model_dump(include=_METHOD_KEYS)}
+        fixed = {"version": __version__, **self.keys.model_dump(include=_METHOD_KEYS), "points": points}
         plots = [plot.model_dump() for plot in self.keys.plots]
         description = self.points[0].scenario.description
         head = {"format": FORMAT, "name": self.name, "description": description}
         return head | {"notes": self._notes(), "plots": plots, "fixed": fixed}
 
     def _notes(self) -> list[str]:
-        """On keys that do nothing anywhere in the grid."""
+        """Return notes on keys that have no effect at any point, and on cases that are left out."""
         keys, scenarios = self.keys, [point.scenario for point in self.points]
         notes = unused_by(keys.methods, scenarios)
         if "optimal_max_links" in keys.model_fields_set and "optimal" not in keys.methods:
@@ -94,59 +106,57 @@ class Study:
 
 
 def load_study(source: str | os.PathLike[str], overrides: Mapping[str, Any]) -> Study:
-    """Read a study file or a bundled study, and check every point of its grid."""
+    """Read a study with its overrides, and check every point of its grids."""
     path = find(source, bundled_studies() | bundled_scenarios(), "study")
     document = Document.read(path).overriding(overrides)
-    study = document.keys.get("study")
-    if not isinstance(study, dict):
-        raise InputError(f"{path}: there is no [study] table. Add one with drops and methods, as in docs/studies.md.")
-    keys = replace(document, keys={"study": _flattened(study)}).validate(_StudyFile).study
-    cases = _cases(document, keys, overrides)
-    reshaped = MAIN in cases and any(f"{key}.".startswith(_RESHAPING) for key in overrides)
-    running = keys.only or ([MAIN] if reshaped else list(cases))
-    for name in running:
-        if name not in cases:
-            raise document.error(["study", "only"], f"{name!r} is not a case. {suggestion(name, cases)}")
+    table = document.keys.get("study")
+    if not isinstance(table, dict):
+        raise InputError(
+            f"{document.name}: there is no [study] table. Add one with drops and methods, as in docs/studies.md."
+        )
+    keys = replace(document, keys={"study": _with_dotted_keys(table)}).validate(_StudyFile).study
+    cases = _cases(document, keys)
+    running = _cases_to_run(document, keys, cases)
 
-    base = replace(document, keys={key: value for key, value in document.keys.items() if key != "study"})
     points: list[Point] = []
-    for case, place in (found for name, found in cases.items() if name in running):
-        _check_grid(document, case, place, overrides, len(points))
-        given = {key: value for key, value in overrides.items() if not key.startswith("study") and case.set}
-        own = base.overriding(_without_none(case.set), f"{base.name}: the case {case.name!r}:").overriding(given)
-        grid = itertools.product(*case.grid.values())
-        points += [_point(own, case, place, dict(zip(case.grid, values, strict=True))) for values in grid]
+    for case in running.values():
+        _check_grid(document, case, len(points))
+        points += _points(document, case, overrides)
     for index, plot in enumerate(keys.plots):
         for name in plot.cases:
             _check_plot(document, keys, cases, index, name)
-    if (total := sum(point.drops for point in points)) > MAX_DROPS:
-        raise document.error(
-            ["study", "drops"], f"{total:,} drops in all are over the limit of {MAX_DROPS:,}. Split the study."
-        )
-    methods = [method for name in cases if name in running for method in cases[name].keys.methods]
-    whole = {
+    methods = [method for case in running.values() for method in case.keys.methods]
+    of_running_cases = {
         "methods": list(dict.fromkeys(methods)) if keys.cases else methods,
-        "plots": [plot for plot in keys.plots if set(plot.cases) & set(running)],
+        "plots": [plot for plot in keys.plots if running.keys() & plot.cases],
     }
-    return Study(path.stem, keys.model_copy(update=whole), points)
+    study = Study(path.stem, keys.model_copy(update=of_running_cases), points)
+    if study.total_drops > MAX_DROPS:
+        problem = f"{study.total_drops:,} drops in all are over the limit of {MAX_DROPS:,}. Split the study."
+        raise document.error(["study", "drops"], problem)
+    return study
 
 
 class _Case(NamedTuple):
     keys: CaseKeys
     place: list[str | int]
-    """In the file."""
+    """The path of the case's table in the study file, such as `["study", "cases", 0]`, for error messages."""
 
 
-def _cases(document: Document, keys: StudyKeys, overrides: Mapping[str, Any]) -> dict[str, _Case]:
-    """By name. A case's keys win over the study's, and an override wins over both."""
-    shared = keys.model_dump(include={"drops", "max_link_drops", *_RUN_KEYS})
+def _cases(document: Document, keys: StudyKeys) -> dict[str, _Case]:
+    """Return the cases by name. A case's own keys win over the study's, and an override wins over both."""
+    shared = keys.model_dump(include={"drops", "max_link_drops", *_METHOD_KEYS})
     has_main = keys.grid or not keys.cases
     cases = {MAIN: _Case(CaseKeys(name=MAIN, grid=keys.grid, **shared), ["study"])} if has_main else {}
     for index, case in enumerate(keys.cases):
         if case.name in cases:
             raise document.error(["study", "cases", index, "name"], f"{case.name!r} names two cases. Rename one.")
-        taken = [key for key in shared if key not in case.model_fields_set or f"study.{key}" in overrides]
-        cases[case.name] = _Case(case.model_copy(update={key: shared[key] for key in taken}), ["study", "cases", index])
+        inherited = {
+            key: value
+            for key, value in shared.items()
+            if key not in case.model_fields_set or f"study.{key}" in document.overridden
+        }
+        cases[case.name] = _Case(case.model_copy(update=inherited), ["study", "cases", index])
     for case, place in cases.values():
         check_methods(case.methods, f"{document.name}: {_dotted(place)}.methods")
         if case.max_links:
@@ -154,18 +164,31 @@ def _cases(document: Document, keys: StudyKeys, overrides: Mapping[str, Any]) ->
     return cases
 
 
-def _check_grid(
-    document: Document, case: CaseKeys, place: list[str | int], overrides: Mapping[str, Any], earlier_points: int
-) -> None:
-    if (count := earlier_points + math.prod(map(len, case.grid.values()))) > MAX_POINTS:
+def _cases_to_run(document: Document, keys: StudyKeys, cases: dict[str, _Case]) -> dict[str, _Case]:
+    """Choose the cases that `study.only` names, or else all those that the overrides suit."""
+    if keys.only:
+        for name in keys.only:
+            if name not in cases:
+                raise document.error(["study", "only"], f"{name!r} is not a case. {suggestion(name, cases)}")
+        return {name: case for name, case in cases.items() if name in keys.only}
+    if MAIN in cases and any(f"{key}.".startswith(_MAIN_ONLY_OVERRIDES) for key in document.overridden):
+        return {MAIN: cases[MAIN]}
+    return cases
+
+
+def _check_grid(document: Document, case: _Case, earlier_points: int) -> None:
+    grid, place = case.keys.grid, case.place
+    if (count := earlier_points + math.prod(map(len, grid.values()))) > MAX_POINTS:
         raise document.error(
             [*place, "grid"], f"{count:,} points are over the limit of {MAX_POINTS:,}. Use fewer values."
         )
-    for key, values in case.grid.items():
+    for key, values in grid.items():
         if key == "seed":
             raise document.error([*place, "grid", key], "each drop gets its own seed. Raise study.drops instead.")
-        if key in overrides:
-            raise InputError(f"--set {key}: the study's grid sets this key. Use --set {_dotted(place)}.grid.{key}=[…].")
+        if key in document.overridden:
+            in_grid = f"{_dotted(place)}.grid.{key}"
+            hint = for_caller(command=f"Use --set {in_grid}=[…].", python=f"Override {in_grid!r} with a list.")
+            raise InputError(f"{document.overridden[key]} {key}: the study's grid sets this key. {hint}")
         if len(set(map(repr, values))) < len(values):
             raise document.error([*place, "grid", key], "a value is listed twice. Remove one.")
 
@@ -174,53 +197,76 @@ def _dotted(place: list[str | int]) -> str:
     return ".".join(map(str, place))
 
 
-def _without_none(values: Mapping[str, Any]) -> dict[str, Any]:
+def _as_overrides(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Turn the text "none" into None, which removes a key. TOML has no other way to write that."""
     return {key: None if value == "none" else value for key, value in values.items()}
 
 
-def _flattened(table: Any) -> Any:
-    """`[study]` or a case, with its scenario keys dotted."""
+def _with_dotted_keys(table: Any) -> Any:
+    """Return `[study]` or one of its cases, with the scenario keys under `grid` and `set` in dotted form."""
     if not isinstance(table, dict):
         return table
-    flat = {key: dict(_flatten(table[key])) for key in ("grid", "set") if isinstance(table.get(key), dict)}
-    cases = {"cases": list(map(_flattened, table["cases"]))} if isinstance(table.get("cases"), list) else {}
-    return table | flat | cases
+    table = dict(table)
+    for key in ("grid", "set"):
+        if isinstance(table.get(key), dict):
+            table[key] = dict(_dotted_items(table[key]))
+    if isinstance(table.get("cases"), list):
+        table["cases"] = [_with_dotted_keys(case) for case in table["cases"]]
+    return table
 
 
-def _flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """A dotted key without quotes reaches us as tables within tables."""
+def _dotted_items(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Yield the values of nested tables by dotted key. TOML reads a dotted key without quotes as nested tables."""
     for key, value in table.items():
         if isinstance(value, dict):
-            yield from _flatten(value, f"{prefix}{key}.")
+            yield from _dotted_items(value, f"{prefix}{key}.")
         else:
-            yield prefix + key, value
+            yield f"{prefix}{key}", value
 
 
-def _point(base: Document, keys: CaseKeys, place: list[str | int], values: dict[str, Any]) -> Point:
-    scenario = scenario_of(base.overriding(_without_none(values), f"{base.name}: {_dotted(place)}.grid:"))
+def _points(document: Document, case: _Case, overrides: Mapping[str, Any]) -> list[Point]:
+    """Return a point for each combination of the values in a case's grid."""
+    base = replace(document, keys={key: value for key, value in document.keys.items() if key != "study"})
+    if case.keys.set:
+        base = base.overriding(_as_overrides(case.keys.set), f"{base.name}: the case {case.keys.name!r}:")
+        # The user's overrides are applied once more, because they win over the case.
+        base = base.overriding({key: value for key, value in overrides.items() if not key.startswith("study")})
+    grid = case.keys.grid
+    return [_point(base, case, dict(zip(grid, values, strict=True))) for values in itertools.product(*grid.values())]
+
+
+def _point(base: Document, case: _Case, values: dict[str, Any]) -> Point:
+    keys, place = case
+    scenario = scenario_of(base.overriding(_as_overrides(values), f"{base.name}: {_dotted(place)}.grid:"))
     check_size(scenario)
     find_protocol(scenario.protocol.name)
     find_utility(scenario.protocol.utility)
     for method in ("site-rule", "current"):
         if method in keys.methods and not is_plugin(method) and scenario.network.kind in ("random", "measured"):
             raise InputError(f"{base.name}: {_dotted(place)}.methods: {method!r} needs a network of sites. Remove it.")
-    links = getattr(scenario.network, "link_count", 1)
-    drops = min(keys.drops, math.ceil((keys.max_link_drops or keys.drops * links) / links))
+    drops = keys.drops
+    if keys.max_link_drops:
+        links = getattr(scenario.network, "link_count", 1)  # Only a random network has this key.
+        drops = min(drops, math.ceil(keys.max_link_drops / links))
     return Point(values, scenario, drops, keys)
 
 
 def _check_plot(document: Document, study: StudyKeys, cases: Mapping[str, _Case], index: int, case: str) -> None:
+    """Check that the plot with this index names only metrics, grid keys and methods that `case` has."""
     plot = study.plots[index]
     if case not in cases:
         raise document.error(["study", "plots", index, "cases"], f"name some of the cases: {', '.join(cases)}.")
     keys, place = cases[case]
-    allowed = {"x": ["method", *keys.grid, *LABELS], "y": [*LABELS], "along": [*keys.grid], "panels": [*keys.grid]}
-    allowed["beside"] = allowed["y"]
-    named = [(field, getattr(plot, field)) for field in allowed] + [
-        ("methods", method) for method in plot.methods or ()
-    ]
-    for field, name in named:
-        known = allowed.get(field, keys.methods)
+    allowed = {
+        "x": ["method", *keys.grid, *LABELS],
+        "y": [*LABELS],
+        "along": [*keys.grid],
+        "panels": [*keys.grid],
+        "beside": [*LABELS],
+    }
+    checks = [(field, getattr(plot, field), known) for field, known in allowed.items()]
+    checks += [("methods", method, keys.methods) for method in plot.methods or ()]
+    for field, name, known in checks:
         if name is not None and name not in known:
             raise document.error(["study", "plots", index, field], f"{name!r} is not known. {suggestion(name, known)}")
     if not keys.gain_share and {plot.x, plot.y, plot.beside} & {"gain_share", "reference_proven"}:

@@ -1,4 +1,4 @@
-"""Worker processes on this machine."""
+"""Running tasks in worker processes on this machine, and surviving a task that kills its worker."""
 
 import os
 import pickle
@@ -12,19 +12,26 @@ from contextlib import contextmanager
 from itertools import islice
 from typing import Any
 
-from distspin.study.workers.payload import AHEAD, Job, answer_in
+from distspin.study.workers.payload import TASKS_PER_WORKER, Job, answer_in
 
 
 def run_locally(job: Job, tasks: Iterator[Any], processes: int) -> Generator[tuple[Any, Any], None, None]:
-    """Each task with its answer, or with None if it kills its worker."""
-    while suspects := (yield from _pool(job, tasks, processes)):
-        for task in suspects:  # one of them killed its worker: alone, it shows which
-            if (yield from _pool(job, iter([task]), 1)):
+    """Yield each task with its answer, or with None if it kills its worker."""
+    while True:
+        suspects = yield from _run_until_a_worker_dies(job, tasks, processes)
+        if not suspects:
+            return
+        # One of these tasks killed its worker. Running each alone shows which.
+        for task in suspects:
+            died = yield from _run_until_a_worker_dies(job, iter([task]), 1)
+            if died:
                 yield task, None
 
 
-def _pool(job: Job, tasks: Iterator[Any], processes: int) -> Generator[tuple[Any, Any], None, list[Any]]:
-    """Returns the tasks that were under way if a worker died."""
+def _run_until_a_worker_dies(
+    job: Job, tasks: Iterator[Any], processes: int
+) -> Generator[tuple[Any, Any], None, list[Any]]:
+    """Yield tasks with their answers from a new set of processes. If one dies, return the tasks that were under way."""
     from loky import ProcessPoolExecutor
 
     pool = ProcessPoolExecutor(
@@ -34,15 +41,15 @@ def _pool(job: Job, tasks: Iterator[Any], processes: int) -> Generator[tuple[Any
     unsent: list[Any] = []
     try:
         while True:
-            unsent += islice(tasks, AHEAD * processes - len(running))
+            unsent += islice(tasks, TASKS_PER_WORKER * processes - len(running))
             while unsent:
-                parcel = job.parcel(unsent[0])
-                with _ctrl_c_held():
-                    running[pool.submit(pickle.loads, parcel)] = unsent[0]
+                payload = job.payload(unsent[0])
+                with _ctrl_c_delayed():
+                    running[pool.submit(pickle.loads, payload)] = unsent[0]
                 del unsent[0]
             if not running:
                 return []
-            # With a timeout, since Windows lets no Ctrl-C end a wait.
+            # The wait is short, because on Windows Ctrl-C cannot interrupt it.
             for future in wait(running, timeout=1, return_when=FIRST_COMPLETED).done:
                 yield running[future], answer_in(future.result())
                 del running[future]
@@ -53,14 +60,17 @@ def _pool(job: Job, tasks: Iterator[Any], processes: int) -> Generator[tuple[Any
 
 
 @contextmanager
-def _ctrl_c_held() -> Iterator[None]:
-    """Workers that start in this block inherit its mask, and so print no traceback while they import."""
+def _ctrl_c_delayed() -> Iterator[None]:
+    """Hold Ctrl-C back until the end of the block.
+
+    A worker that starts in the block inherits this, so Ctrl-C cannot make it print a traceback while it imports.
+    """
     if sys.platform == "win32":
         yield
         return
     from multiprocessing import resource_tracker
 
-    resource_tracker.ensure_running()  # its start would lift the mask
+    resource_tracker.ensure_running()  # If it started inside the block, it would let Ctrl-C through again.
     before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         yield
@@ -69,13 +79,13 @@ def _ctrl_c_held() -> Iterator[None]:
 
 
 def _start_worker(parent: int) -> None:
-    """Ctrl-C is the parent's to handle, and a worker does not outlive a parent that was killed."""
+    """Make a new worker ignore Ctrl-C, which its parent process handles, and end if that parent is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
+    threading.Thread(target=_exit_with_parent, args=(parent,), daemon=True).start()
 
 
-def _end_with(parent: int) -> None:
-    if sys.platform == "win32":  # where an orphan keeps its parent's id
+def _exit_with_parent(parent: int) -> None:
+    if sys.platform == "win32":  # There, `getppid` still returns the id of a parent that has ended.
         import _winapi
 
         _winapi.WaitForSingleObject(_winapi.OpenProcess(_winapi.SYNCHRONIZE, False, parent), _winapi.INFINITE)

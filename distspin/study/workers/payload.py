@@ -1,4 +1,7 @@
-"""What goes to a worker and what comes back. Both are plain data, and both carry their release."""
+"""The payload that takes a task to a worker, and the reply that comes back.
+
+Both are plain data, and both name the release of distspin that made them, so results of two releases never mix.
+"""
 
 import pickle
 import platform
@@ -8,30 +11,36 @@ from dataclasses import dataclass
 from typing import Any
 
 from distspin.errors import InputError
-from distspin.study.workers.plugins import Plugin, installed
+from distspin.study.workers.plugins import PICKLE_PROTOCOL, Plugin, installed
 from distspin.version import __version__
 
-AHEAD = 4
-"""Tasks handed out for each worker, so that none idles and a large study is never all in memory."""
+TASKS_PER_WORKER = 4
+"""Each worker gets this many tasks in advance. It then never waits, and a large study is never all in memory."""
 
 Reply = tuple[str, str, str | None, bytes]
-"""The worker's release, its machine, why it cannot work, and otherwise the pickled answer."""
+"""The worker's release, the name of its machine, the reason if it could not work, and the pickled answer."""
 
 
 @dataclass(frozen=True)
 class Job:
-    """A function that a worker can import, and the plug-ins that it needs."""
+    """The function that workers apply to each task, and the plug-ins that it needs. Workers import the function."""
 
     work: Callable[[Any], Any]
     plugins: tuple[Plugin, ...]
 
-    def parcel(self, task: Any) -> bytes:
-        """Bytes that `pickle.loads` turns into the `Reply`. So whoever only passes them on needs no distspin."""
-        return pickle.dumps(_Call(pickle.dumps((self, task), 5)), 5)
+    def payload(self, task: Any) -> bytes:
+        """Return bytes on which `pickle.loads` runs the task and returns the `Reply`.
+
+        A Dask scheduler only passes these bytes on, so it does not need to have distspin installed.
+        """
+        content = pickle.dumps((self, task), PICKLE_PROTOCOL)
+        return pickle.dumps(_Call(content), PICKLE_PROTOCOL)
 
 
 @dataclass(frozen=True)
 class _Call:
+    """Unpickling this object calls `perform` on its content."""
+
     content: bytes
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -39,7 +48,7 @@ class _Call:
 
 
 def perform(release: str, content: bytes) -> Reply:
-    """The worker's side. Other releases call this, so its name, arguments and reply must stay."""
+    """Run one task on the worker. Other releases call this, so its name, arguments and reply must not change."""
     sender = __version__, platform.node()
     if release != __version__:
         return *sender, None, b""
@@ -51,20 +60,20 @@ def perform(release: str, content: bytes) -> Reply:
             return *sender, str(error), b""
         except Exception as error:
             return *sender, f"cannot read its task ({error!r:.200}). Install the same packages there as here.", b""
-        return *sender, None, pickle.dumps(job.work(task), 5)
+        return *sender, None, pickle.dumps(job.work(task), PICKLE_PROTOCOL)
 
 
 def answer_in(reply: Reply) -> Any:
-    """The answer, unless it comes from another release or the worker could not work."""
+    """Return the answer in a reply. Raise if it comes from another release, or if the worker could not work."""
     release, machine, problem, answer = reply
     if release != __version__:
-        problem = other_release(release)
+        problem = release_mismatch(release)
     if problem:
         raise InputError(f"A worker on {machine} {problem}")
     return pickle.loads(answer)
 
 
-def other_release(release: str | None) -> str:
-    """Completes a sentence about a worker."""
-    has = f"has distspin {release}" if release else "cannot import distspin"
-    return f"{has}, so no result of it is kept. Install {__version__} there and restart it, or stop it."
+def release_mismatch(release: str | None) -> str:
+    """Finish a sentence that begins "A worker", for one that has another release of distspin or none."""
+    problem = f"has distspin {release}" if release else "cannot import distspin"
+    return f"{problem}, so no result of it is kept. Install {__version__} there and restart it, or stop it."

@@ -1,10 +1,10 @@
-"""One way to run many tasks, wherever the workers are."""
+"""The one interface for running many tasks, whether in this process, in local processes or on a Dask cluster."""
 
 from collections.abc import Callable, Collection, Generator, Iterable
 from dataclasses import dataclass
 from typing import TypeVar
 
-from distspin.errors import InputError
+from distspin.errors import InputError, option
 from distspin.study.workers.cluster import run_on_cluster
 from distspin.study.workers.local import run_locally
 from distspin.study.workers.payload import Job
@@ -16,18 +16,21 @@ Answer = TypeVar("Answer")
 
 @dataclass(frozen=True)
 class Pool:
-    """The workers of a Dask `scheduler`, or else `jobs` local processes: by default one for each core."""
+    """The workers of a Dask `scheduler`, or else `jobs` local processes. By default there is one for each core."""
 
     jobs: int | None = None
     scheduler: str | None = None
 
     def __post_init__(self) -> None:
         if self.jobs is not None and (self.jobs < 1 or self.scheduler):
-            raise InputError("--jobs: give a number from 1 up, and no --scheduler, whose cluster has its own workers.")
+            raise InputError(
+                f"{option('jobs')}: give a number from 1 up, and no {option('scheduler')}, "
+                "whose cluster has its own workers."
+            )
 
     @property
     def processes(self) -> int:
-        """How many would run on this machine."""
+        """The number of processes to use if the work is done on this machine."""
         from loky import cpu_count
 
         return self.jobs or int(cpu_count())
@@ -35,9 +38,10 @@ class Pool:
     def run(
         self, work: Callable[[Task], Answer], tasks: Iterable[Task], plugins: Collection[str] = ()
     ) -> Generator[tuple[Task, Answer | None], None, None]:
-        """Each task with its answer, in any order; with None if it kills its worker. Close this to end the workers.
+        """Yield each task with its answer, in any order. The answer is None if the task kills its worker.
 
-        `work` is a module's function that never raises. `plugins` names the protocols and utilities that it uses.
+        `work` must be a top-level function of a module, and must not raise. `plugins` names the protocols, utilities
+        and optimizers that it uses. Close the generator to end the workers.
         """
         if self.scheduler:
             yield from run_on_cluster(Job(work, pack_plugins(plugins)), iter(tasks), self.scheduler)
