@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from distspin.api import PathLike
+from distspin.inputs.scenario.load import ScenarioSource
 from distspin.results.run.simulate import no_progress
 from distspin.sim.deployment import Progress
 from distspin.study.campaign.run import campaign
@@ -18,7 +19,7 @@ from distspin.views.report import write_sweep_report
 
 
 def sweep(
-    study: PathLike,
+    study: ScenarioSource,
     overrides: Mapping[str, Any] | None = None,
     *,
     out: PathLike,
@@ -69,7 +70,7 @@ def sweep(
     pool = Pool(jobs, scheduler)
     notes: list[str] = []
     results = run_sweep(
-        load_study(study, overrides or {}),
+        load_study(study, overrides),
         Path(out),
         pool=pool,
         overwrite=overwrite,

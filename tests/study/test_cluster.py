@@ -15,8 +15,10 @@ import pytest
 from helpers import ROOT, code_blocks
 
 import distspin
+from distspin.core.optimizers import OPTIMIZERS
 from distspin.study.workers import cluster as clusters
 from distspin.study.workers import connection
+from distspin.study.workers.plugins import load_plugin
 from distspin.study.workers.pool import Pool
 
 pytestmark = pytest.mark.usefixtures("no_plot_files")
@@ -82,6 +84,25 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_result(cluster, cli):
     ended = cli(*cluster.sweep[1:], "--plugin", "mine.py", "--set", "protocol.utility=mine")
     assert (ended.status, ended.err) == (0, "")
     assert "3 schedules, 0 violations" in cli("campaign", "--schedules", 3, "--scheduler", cluster.address).out
+
+
+@pytest.mark.slow
+def test_one_worker_serves_a_closure_and_then_a_files_protocol_of_the_same_name(cluster, cli):
+    cluster.add_worker(threads=2)
+    net, spins = distspin.network("tiny"), [0, 1, 1]
+    distspin.register_optimizer("mine", lambda _: spins)
+    keys = STUDY | {"study.drops": 2, "study.methods": ["mine"]}
+    sweep = distspin.sweep(net, keys, out="closure", scheduler=cluster.address)
+    assert sweep.tables["drops"]["utility"] == pytest.approx([net.utility(spins)] * 2)
+    del OPTIMIZERS["mine"]
+    Path("mine.py").write_text(
+        "import distspin\nclass Mine(distspin.Protocol):\n    receive = print\n"
+        "    def start(self): self.link.set_spin(0); self.link.finish()\n"
+        "distspin.register_protocol('mine', Mine)\ndistspin.register_optimizer('other', lambda net: [0] * len(net))"
+    )
+    load_plugin("mine.py")
+    sweep = distspin.sweep(net, keys | {"study.methods": ["mine", "other"]}, out="file", scheduler=cluster.address)
+    assert sweep.tables["drops"]["converged"] == [True, None] * 2
 
 
 @pytest.mark.slow

@@ -57,7 +57,7 @@ class Drop:
     index: int
     scenario: Scenario
     network: RadioNetwork | None
-    """A network that was read from files travels here, so that workers need no shared disk. None for a random one."""
+    """A network that was read from files travels here, so that workers need no shared disk. Otherwise it is None."""
     methods: list[str]
     optimal_max_links: int
     gain_share: bool = True

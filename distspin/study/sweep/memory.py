@@ -4,14 +4,13 @@ import warnings
 from collections.abc import Callable
 from typing import NamedTuple
 
-from distspin.core.optimizers import OPTIMIZERS
 from distspin.errors import InputError, option
 from distspin.inputs.memory import gigabytes, peak_bytes, processes_that_fit
 from distspin.inputs.networks.build import SPARSE_ABOVE_LINKS
 from distspin.inputs.scenario.keys import Scenario, gains_vary
 from distspin.inputs.scenario.network_keys import RandomNetwork
 from distspin.radio.network.model import RadioNetwork
-from distspin.study.compare.bench import CENTRALIZED
+from distspin.study.compare.names import is_protocol
 from distspin.study.sweep.study import Study
 from distspin.study.workers.pool import Pool
 
@@ -39,7 +38,7 @@ def fitting_pool(pool: Pool, study: Study, size_of: Callable[[Scenario], Network
     """
     if pool.scheduler:
         return pool
-    runs_protocols = not set(study.keys.methods) <= {*CENTRALIZED, *OPTIMIZERS}
+    runs_protocols = any(map(is_protocol, study.keys.methods))
     size, links = max(_bytes_and_links(point.scenario, size_of, runs_protocols) for point in study.points)
     most = processes_that_fit(size, links)
     if min(pool.processes, study.total_drops) <= most:

@@ -13,7 +13,7 @@ from distspin.study.sweep.drop import Drop, run_drop
 from distspin.study.sweep.journal import Journal, open_journal
 from distspin.study.sweep.memory import NetworkSize, fitting_pool
 from distspin.study.sweep.outputs import new_outputs, remove_outputs
-from distspin.study.sweep.sources import NetworkReader
+from distspin.study.sweep.sources import NetworkReader, network_key
 from distspin.study.sweep.study import Study
 from distspin.study.sweep.tables import Sweep, tabulate
 from distspin.study.workers.plugins import plugin_digests
@@ -37,13 +37,14 @@ def run_sweep(
     `draw` writes the plots and the report into the folder that it is given. What the user should know about the
     input files is added to `notes`.
     """
-    reader, manifest = NetworkReader(study), study.manifest()
+    scenarios = [point.scenario for point in study.points]
+    reader, manifest = NetworkReader(scenarios), study.manifest()
     if digests := plugin_digests(_plugin_names(study)):
         manifest["fixed"]["plugins"] = digests
     # Each input file is read now, so that a bad one stops the sweep at once and does not fail every drop.
-    not_random = {repr(p.scenario.network): p.scenario for p in study.points if p.scenario.network.kind != "random"}
+    not_random = {network_key(scenario): scenario for scenario in scenarios if scenario.network.kind != "random"}
     sizes = {key: NetworkSize.of(build_network(scenario, notes)) for key, scenario in not_random.items()}
-    pool = fitting_pool(pool, study, lambda scenario: sizes[repr(scenario.network)])
+    pool = fitting_pool(pool, study, lambda scenario: sizes[network_key(scenario)])
     with open_journal(folder, manifest, overwrite=overwrite) as journal:
         _run_missing_drops(study, reader, manifest, journal, pool, progress)
         progress("Intervals", 0, 1)

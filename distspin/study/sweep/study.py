@@ -5,8 +5,8 @@ That table has a *grid*, which lists values for some of the scenario's keys. Eac
 which are called *cases*.
 """
 
-import hashlib
 import itertools
+import json
 import math
 import os
 from collections.abc import Iterator, Mapping
@@ -15,19 +15,20 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from distspin.errors import InputError, for_caller, suggestion
-from distspin.inputs.networks.build import check_size
+from distspin.inputs.networks.build import build_network, check_size
 from distspin.inputs.scenario.bundled import bundled_scenarios, bundled_studies
 from distspin.inputs.scenario.document import Document
 from distspin.inputs.scenario.keys import Scenario
-from distspin.inputs.scenario.load import find, scenario_of
-from distspin.inputs.scenario.network_keys import FILE_KEYS
+from distspin.inputs.scenario.load import ScenarioSource, read_document, scenario_of
 from distspin.protocol.registry import find_protocol, is_plugin
 from distspin.radio.streams import stream
 from distspin.radio.utility import find_utility
 from distspin.section import Section
-from distspin.study.compare.methods import check_methods, unused_by
+from distspin.study.compare.methods import unused_by
+from distspin.study.compare.names import check_methods
 from distspin.study.sweep.keys import MAIN, CaseKeys, StudyKeys
 from distspin.study.sweep.metrics import LABELS
+from distspin.study.sweep.sources import holds_network, source_digest, source_key, sources_of
 from distspin.version import __version__
 
 FORMAT = 1
@@ -76,12 +77,11 @@ class Study:
         points = []
         for point in self.points:
             keys = point.scenario.model_dump(exclude_none=True, exclude={"description"})
-            for key in keys["network"].keys() & FILE_KEYS:
-                path = Path(keys["network"][key])
-                if str(path) not in digests:
-                    with path.open("rb") as content:
-                        digests[str(path)] = hashlib.file_digest(content, "sha256").hexdigest()
-                keys["network"][key] = f"{path.name} (sha256 {digests[str(path)]})"
+            for key, source in sources_of(point.scenario).items():
+                identity = source_key(source)
+                if identity not in digests:
+                    digests[identity] = source_digest(source)
+                keys["network"][key] = f"{Path(source).name} (sha256 {digests[identity]})"
             points.append({"values": point.values, "drops": point.drops, "scenario": keys})
             if self.keys.cases:
                 points[-1] |= {"case": point.keys.name, **point.keys.model_dump(include=_METHOD_KEYS)}
@@ -105,15 +105,16 @@ class Study:
         return notes
 
 
-def load_study(source: str | os.PathLike[str], overrides: Mapping[str, Any]) -> Study:
+def load_study(source: ScenarioSource, overrides: Mapping[str, Any] | None = None) -> Study:
     """Read a study with its overrides, and check every point of its grids."""
-    path = find(source, bundled_studies() | bundled_scenarios(), "study")
-    document = Document.read(path).overriding(overrides)
+    document = read_document(source, overrides, bundled_studies() | bundled_scenarios(), "study")
     table = document.keys.get("study")
     if not isinstance(table, dict):
-        raise InputError(
-            f"{document.name}: there is no [study] table. Add one with drops and methods, as in docs/studies.md."
+        hint = for_caller(
+            command="Add one with drops and methods",
+            python="Add one, or give overrides such as {'study.drops': 10, 'study.methods': ['mst-dp']}",
         )
+        raise InputError(f"{document.name}: there is no [study] table. {hint}, as in docs/studies.md.")
     keys = replace(document, keys={"study": _with_dotted_keys(table)}).validate(_StudyFile).study
     cases = _cases(document, keys)
     running = _cases_to_run(document, keys, cases)
@@ -121,7 +122,7 @@ def load_study(source: str | os.PathLike[str], overrides: Mapping[str, Any]) -> 
     points: list[Point] = []
     for case in running.values():
         _check_grid(document, case, len(points))
-        points += _points(document, case, overrides)
+        points += _points(document, case, overrides or {})
     for index, plot in enumerate(keys.plots):
         for name in plot.cases:
             _check_plot(document, keys, cases, index, name)
@@ -130,7 +131,8 @@ def load_study(source: str | os.PathLike[str], overrides: Mapping[str, Any]) -> 
         "methods": list(dict.fromkeys(methods)) if keys.cases else methods,
         "plots": [plot for plot in keys.plots if running.keys() & plot.cases],
     }
-    study = Study(path.stem, keys.model_copy(update=of_running_cases), points)
+    study_name = Path(document.name).stem if isinstance(source, str | os.PathLike) else "study"
+    study = Study(study_name, keys.model_copy(update=of_running_cases), points)
     if study.total_drops > MAX_DROPS:
         problem = f"{study.total_drops:,} drops in all are over the limit of {MAX_DROPS:,}. Split the study."
         raise document.error(["study", "drops"], problem)
@@ -199,7 +201,7 @@ def _dotted(place: list[str | int]) -> str:
 
 def _as_overrides(values: Mapping[str, Any]) -> dict[str, Any]:
     """Turn the text "none" into None, which removes a key. TOML has no other way to write that."""
-    return {key: None if value == "none" else value for key, value in values.items()}
+    return {key: None if isinstance(value, str) and value == "none" else value for key, value in values.items()}
 
 
 def _with_dotted_keys(table: Any) -> Any:
@@ -237,13 +239,23 @@ def _points(document: Document, case: _Case, overrides: Mapping[str, Any]) -> li
 
 def _point(base: Document, case: _Case, values: dict[str, Any]) -> Point:
     keys, place = case
+    values = {key: os.fspath(value) if isinstance(value, os.PathLike) else value for key, value in values.items()}
     scenario = scenario_of(base.overriding(_as_overrides(values), f"{base.name}: {_dotted(place)}.grid:"))
     check_size(scenario)
+    if holds_network(scenario):
+        build_network(scenario)  # This costs nothing, and refuses keys that do not suit the network's gains.
     find_protocol(scenario.protocol.name)
     find_utility(scenario.protocol.utility)
     for method in ("site-rule", "current"):
         if method in keys.methods and not is_plugin(method) and scenario.network.kind in ("random", "measured"):
             raise InputError(f"{base.name}: {_dotted(place)}.methods: {method!r} needs a network of sites. Remove it.")
+    try:
+        json.dumps([values, scenario.protocol.options])
+    except TypeError as error:
+        raise InputError(
+            f"{base.name}: a sweep stores the values of its grid and of protocol.options ({error}). "
+            "Use only numbers, text, lists and dicts there."
+        ) from error
     drops = keys.drops
     if keys.max_link_drops:
         links = getattr(scenario.network, "link_count", 1)  # Only a random network has this key.
