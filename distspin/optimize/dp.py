@@ -9,10 +9,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from distspin.optimize.tree import Rooted, spanning_forest
+from distspin.optimize.work import count_work
 from distspin.radio.arrays import Ints, Mask
 from distspin.radio.choice import Choice, choose
 from distspin.radio.network.model import RadioNetwork
 from distspin.radio.utility import Utility
+
+_CELL_STEPS = 3
+"""The fixed cost of one cell's choice, in the steps of `work.py`."""
+_BOUNDED_LOOKUPS = 5000
+"""About how many look-ups a bounded search takes for each child."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +45,10 @@ def solve_tree(network: RadioNetwork, utility: Utility, tree: list[tuple[int, in
     for cell in reversed(rooted.preorder):
         mu = [[choice.value for choice in choices[child]] for child in rooted.children[cell]]
         choices[cell] = choose(utility, agents.measurement(cell), rooted.parent[cell], rooted.children[cell], mu)
+        lookups = 2 ** len(mu) if choices[cell][0].exact else _BOUNDED_LOOKUPS * len(mu)
+        searches = 1 if rooted.parent[cell] is None else 2
+        count_work(searches * lookups * int(agents.cells.sizes[cell]), _CELL_STEPS)
+    count_work(len(agents.inr))
     spins = [0] * len(agents)
     for cell in rooted.preorder:
         parent = rooted.parent[cell]

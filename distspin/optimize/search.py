@@ -12,6 +12,7 @@ import numpy as np
 
 from distspin.optimize.dp import solve_tree
 from distspin.optimize.tree import Rooted
+from distspin.optimize.work import STEP_LOOKUPS, count_work
 from distspin.radio.arrays import Floats, Ints
 from distspin.radio.forest import maximum_forest
 from distspin.radio.measurement import half_stakes, score
@@ -41,8 +42,8 @@ _SUBTREE_WORK_PER_PAIR = 15  # for each cell that a subtree may have
 _WORK_BUDGET = 150_000_000
 """This bounds the time at any size. The random trees may take this many look-ups of an INR, and the annealing twice
 as many."""
-_MOVE_OVERHEAD = 1500
-"""The fixed cost of trying a move, counted in look-ups."""
+_WEIGHING_LOOKUPS = 4
+"""The work, for each entry, of weighing all pairs and building a tree from the weights."""
 _MAX_SPEEDUP = 4
 """Large networks with shared radios divide their sweeps and trees by up to this. Few of their pairs matter, so they
 settle early."""
@@ -63,6 +64,7 @@ class _Move:
         entries = agents.entries(agents.rows_across(cells))
         entries = entries[agents.victims[entries].argsort(kind="stable")]
         victims, starts = np.unique(agents.victims[entries], return_index=True)
+        count_work(len(entries), steps=1)
         return cls(np.array(cells), entries, starts, victims)
 
 
@@ -79,6 +81,7 @@ class _Replicas:
         """Make each move in the replicas where it gains more than its threshold. Return whether any was made."""
         agents, spins, changed = self._network.agents, self.spins, False
         snr, share = agents.snr[:, :, None], agents.share()
+        count_work(_cost(moves, spins.shape[1]) + len(agents.inr) * spins.shape[1])
 
         def utilities_of(links: Ints, disturbance: Floats) -> Floats:
             sinr = snr.take(links, 0) / disturbance
@@ -124,7 +127,7 @@ def _moves(agents: Agents, groups: Sequence[Sequence[int]]) -> list[_Move]:
 
 def _cost(moves: Sequence[_Move], replicas: int) -> int:
     """Estimate the work of one sweep, in look-ups of an INR."""
-    return 1 + sum(_MOVE_OVERHEAD + len(move.entries) * replicas for move in moves)
+    return 1 + sum(STEP_LOOKUPS + len(move.entries) * replicas for move in moves)
 
 
 def local_search(network: RadioNetwork, utility: Utility, seed: int) -> Ints:
@@ -141,6 +144,7 @@ def utility_weights(network: RadioNetwork, utility: Utility) -> Floats:
     All other interferers count with the smaller of their two INRs.
     """
     agents, links = network.agents, network.agents.victims
+    count_work(_WEIGHING_LOOKUPS * len(links))
     snr = agents.snr.take(links, 0)
     quietest = agents.disturbance(np.minimum(agents.inr[:, 0], agents.inr[:, 1])).take(links, 0)
     gains = agents.by_side(half_stakes(utility, snr, quietest, agents.inr, agents.share(links)))
@@ -154,6 +158,7 @@ def pair_flip_losses(network: RadioNetwork, utility: Utility, spins: Ints) -> Fl
     `spins` are by link. The result is by pair of cells and side.
     """
     agents, links, spins = network.agents, network.agents.victims, network.cells.cell_spins(spins)
+    count_work(_WEIGHING_LOOKUPS * len(links))
     now, otherwise = agents.received_inr(spins), replace(agents, inr=agents.inr[:, ::-1]).received_inr(spins)
     snr, share, disturbance = agents.snr.take(links, 0), agents.share(links), agents.disturbance(now).take(links, 0)
     changed = np.maximum(disturbance - now, 1) + otherwise
