@@ -120,6 +120,23 @@ def test_links_that_cannot_decode_each_other_share_no_edge_and_still_interfere()
     )
 
 
+@pytest.mark.parametrize(
+    ("links", "seed", "backoff_slots"),
+    [
+        (40, 1, 3),
+        pytest.param(40, 2, 8, marks=pytest.mark.slow),
+        pytest.param(60, 7001, 8, marks=pytest.mark.slow),
+        pytest.param(100, 7001, 8, marks=pytest.mark.slow),
+    ],
+)
+def test_a_short_fixed_back_off_costs_little_more_than_the_default(links, seed, backoff_slots):
+    usual = agree(links, seed, control__kind="air")
+    limit_ms = 1.5 * usual.convergence_ms
+    fixed = agree(links, seed, control__kind="air", control__backoff_slots=backoff_slots, time_limit_ms=limit_ms)
+    assert fixed.convergence_ms and fixed.tree == usual.tree
+    assert fixed.signalling["bytes"] < 1.5 * usual.signalling["bytes"]
+
+
 def test_grenoble_converges_over_the_air_and_pays_for_the_air_time():
     result = distspin.run(shared("grenoble/scenario.toml"), {"control.kind": "air"})
     assert result.converged and result.centralized["matches"]

@@ -6,6 +6,10 @@ that is called its *window*.
 
 The back-off is a function of that share, and has no memory of its own. A rule that steered the share to a target
 would starve the links in the middle of the network, which always sense more than those at its edge.
+
+A user may fix the mean back-off. That says how soon a waiting packet is sent, but it never shortens a timer. Beacons
+and repeats that were timed for fewer contenders than there are would jam the channel. Links would then find their
+neighbours late, and each late neighbour would make the network start again.
 """
 
 import math
@@ -43,20 +47,25 @@ class Access:
         self, air: AirSettings, measured: Measurement, random: Callable[[], float], packet_ms: float = 0.0
     ) -> None:
         self._air, self._random = air, random
-        self._window_slots = air.backoff_slots or _count_contenders(measured)
-        self.backoff_slots = self._window_slots
-        """The present mean back-off."""
-        self.window_ms = self._window_slots * max(air.slot_ms, packet_ms / 2)
-        """The longest mean back-off, or longer where a slow processor could not keep up with that.
+        self._contenders = _count_contenders(measured)
+        self._load_slots: float = self._contenders
+        """The mean back-off that the present load calls for."""
+        window_slots = max(self._contenders, air.backoff_slots or 0)
+        self.window_ms = window_slots * max(air.slot_ms, packet_ms / 2)
+        """The time in which every contender can send once, or longer where a slow processor could not keep up.
 
         Timers that must work under any load are multiples of this time.
         """
 
+    @property
+    def backoff_slots(self) -> float:
+        """The present mean back-off."""
+        return self._air.backoff_slots or self._load_slots
+
     def sense(self, busy_share: float) -> None:
         """Adapt the back-off to the share of the latest mini-slots in which the radio sensed energy."""
-        if not self._air.backoff_slots:
-            load = min(busy_share / _FULL_LOAD_SHARE, 1.0) ** _LOAD_EXPONENT
-            self.backoff_slots = _QUIET_BACKOFF_SLOTS * (self._window_slots / _QUIET_BACKOFF_SLOTS) ** load
+        load = min(busy_share / _FULL_LOAD_SHARE, 1.0) ** _LOAD_EXPONENT
+        self._load_slots = _QUIET_BACKOFF_SLOTS * (self._contenders / _QUIET_BACKOFF_SLOTS) ** load
 
     def slots_to_skip(self) -> int:
         """Draw the number of mini-slots to skip before the next transmission.
@@ -69,5 +78,8 @@ class Access:
         return int(self._random() * (2 * self.backoff_slots - 1))
 
     def answer_ms(self) -> float:
-        """Return the time within which a peer under the same load should answer."""
-        return (_ANSWER_BACKOFFS * self.backoff_slots + _ANSWER_SLOTS) * self._air.slot_ms
+        """Return the time within which a peer under the same load should answer.
+
+        A fixed back-off that is too short for the load brings no earlier answer, because more of its tries collide.
+        """
+        return (_ANSWER_BACKOFFS * max(self.backoff_slots, self._load_slots) + _ANSWER_SLOTS) * self._air.slot_ms
