@@ -9,11 +9,12 @@ from dataclasses import replace
 import numpy as np
 
 from distspin.inputs.scenario.keys import Scenario
-from distspin.radio.arrays import Floats, Mask
+from distspin.radio.arrays import Mask
 from distspin.radio.measurement import Measurement
 from distspin.radio.network.model import RadioNetwork
 from distspin.radio.propagation.variation import as_measured
 from distspin.radio.streams import stream
+from distspin.sim.measurement_error import MeasurementError
 from distspin.sim.timeline import PRESENCE, Change
 
 FINEST_STEP_DB = 1e-15
@@ -34,7 +35,7 @@ class World:
     """Holds the true state of the network, and works out what each link measures of it."""
 
     def __init__(self, scenario: Scenario, network: RadioNetwork, on_air: Mask) -> None:
-        self._keys, self._rng = scenario.protocol, stream(scenario.seed, "measurement")
+        self._keys = scenario.protocol
         self._control_over_air = scenario.control.kind == "air"
         self.links_on_air, self.on_air = on_air, on_air[network.cells.first]
         """Who is on the air now, by link and by cell."""
@@ -43,13 +44,14 @@ class World:
         self._outages: list[list[int]] = []
         """For each current outage, the group that each link is in. Links that the outage does not name are in 0."""
         self._measurements: dict[int, Measurement] = {}
-        self._error_db: Floats | float = 0.0
-        self._inr_at_last_draw: Floats | float = -1.0
+        rng = stream(scenario.seed, "measurement")
+        self._error = MeasurementError(self._keys.measurement_error_db, network.agents.inr, rng)
         self._set_gains(network)
 
     def apply(self, change: Change, network: RadioNetwork, on_air: Mask) -> None:
         """Apply one change of the timeline. `network` and `on_air` are the state after it."""
         if change.kind in ("drift", "move"):
+            self._error.advance(change, network.agents.inr)
             self._set_gains(network)
         elif change.kind in PRESENCE:
             self.links_on_air, self.on_air, self._measurements = on_air, on_air[network.cells.first], {}
@@ -94,10 +96,6 @@ class World:
     def _set_gains(self, network: RadioNetwork) -> None:
         """Set the true `network`, and the `measured` one, which has the links' measurement errors and rounding."""
         self.network, self.agents = network, network.agents
-        if self._keys.measurement_error_db:  # Only a gain that has changed gets a new error.
-            drawn = self._rng.normal(0, self._keys.measurement_error_db, self.agents.inr.shape)
-            self._error_db = np.where(self.agents.inr == self._inr_at_last_draw, self._error_db, drawn)
-            self._inr_at_last_draw = self.agents.inr
         step_db = self._keys.inr_step_db if self._keys.inr_step_db >= FINEST_STEP_DB else 0.0
-        self.measured = as_measured(network, self._error_db, step_db)
+        self.measured = as_measured(network, self._error.error_db, step_db)
         self._measurements = {}
