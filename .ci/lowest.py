@@ -27,10 +27,10 @@ def declared():
 
 
 def distspin(*arguments, status=0):
-    """Its output. No warning of a library may reach the user."""
+    """Run the command and return its output. No warning of a library may reach the user."""
     ended = subprocess.run([*COMMAND, *arguments], capture_output=True, text=True, timeout=600)
     assert ended.returncode == status and not re.search("Traceback|[Dd]eprecat", ended.stderr), (arguments, ended)
-    return ended.stdout + ended.stderr * bool(status)
+    return ended.stdout + ended.stderr if status else ended.stdout
 
 
 def closed_pipe(*arguments):

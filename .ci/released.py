@@ -63,7 +63,8 @@ def flags():
             for flag in option.opts + option.secondary_opts:
                 if flag.startswith("-"):
                     yield f"distspin {name} {flag}, values: {0 if option.is_flag else option.nargs}"
-                    yield from [f"distspin {name} {flag} repeats"] * option.multiple
+                    if option.multiple:
+                        yield f"distspin {name} {flag} repeats"
 
 
 def keys(hint, place):
@@ -73,7 +74,8 @@ def keys(hint, place):
             tagged = kind and len(typing.get_args(kind.annotation)) == 1
             name = f"{place}({typing.get_args(kind.annotation)[0]}).{key}" if tagged else f"{place}.{key}"
             yield name
-            yield from [f"{name} may be left out"] * (not field.is_required())
+            if not field.is_required():
+                yield f"{name} may be left out"
             yield from keys(field.annotation, name)
     elif typing.get_origin(hint) is typing.Literal:
         yield from (f"{place} may be {choice!r}" for choice in typing.get_args(hint))
@@ -129,7 +131,8 @@ def behaviour(source, out):
 
 
 def facts(source, out):
-    study = distspin.sweep.__globals__["load_plan"]("paper-rates", {}).keys  # its module has no public name
+    internal = distspin.sweep.__globals__  # The keys of a study have no public name, and their loader has had two.
+    study = (internal.get("load_study") or internal["load_plan"])("paper-rates", {}).keys
     found = {*names(), *flags(), *keys(distspin.Scenario, "scenario"), *keys(type(study), "study")}
     return found | {*behaviour(source, out), *(f"bundled: {name}" for name in distspin.scenarios())}
 
@@ -183,7 +186,8 @@ def check(source):
         if name in ("sweep", "paper", "air", "drift"):
             distspin.report(folder, overwrite=True)
     again = distspin.run("old/femtocells/scenario.toml")
-    broken += ["a saved scenario gives other spins"] * (again.spins != old["stored"]["femtocells"]["result"]["spins"])
+    if again.spins != old["stored"]["femtocells"]["result"]["spins"]:
+        broken.append("a saved scenario gives other spins")
     if broken:
         sys.exit("\n".join(broken))
     print(f"{len(old['facts']):,} promises hold, and {len(old['stored'])} stored folders open whole.")

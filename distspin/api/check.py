@@ -140,7 +140,11 @@ def _scenario_text(scenario: Scenario, assumed: Mapping[str, Any], target: Path)
     keys = scenario.model_dump(exclude_unset=True, exclude_none=True)
     network = {"kind": scenario.network.kind, **keys.pop("network")}
     for key in network.keys() & FILE_KEYS:
-        if isinstance(path := getattr(scenario.network, key), Held):
+        path = getattr(scenario.network, key)
+        if isinstance(path, Held) and path.pairs:
+            network[key] = path.pairs
+            continue
+        if isinstance(path, Held):
             raise InputError(f"{target}: a scenario cannot name {path}, which is in no file. Save it in one first.")
         if target.exists() and target.samefile(path):
             raise InputError(f"{target} is the network's data. Name another file for the scenario.")

@@ -1,4 +1,4 @@
-"""Options and plumbing that the commands share. Kept light: `--help` imports it."""
+"""The options and helpers that the commands share. `--help` imports this file, so it imports nothing heavy."""
 
 import json
 import os
@@ -11,6 +11,7 @@ from typing import Annotated, Any
 import typer
 
 from distspin.files import discard_stdout, is_closed_pipe
+from distspin.progress import Progress
 
 BAD_INPUT = 2
 NOT_CONVERGED = 3
@@ -28,7 +29,7 @@ JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON, and nothin
 OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Replace output that exists already.")]
 PluginOption = Annotated[
     list[str] | None,
-    typer.Option("--plugin", metavar="FILE", help="A Python file or module that registers a protocol or utility."),
+    typer.Option("--plugin", metavar="FILE", help="A Python file or module that registers your own methods or utility."),
 ]
 
 
@@ -43,7 +44,7 @@ def print_json(value: object) -> None:
 
 
 def overrides(assignments: list[str] | None) -> dict[str, Any]:
-    """The `--set` arguments, by key."""
+    """Return the `--set` arguments, by key."""
     from distspin.inputs.scenario.document import parse_overrides
 
     return parse_overrides(assignments or ())
@@ -70,7 +71,7 @@ def load_plugins(plugins: list[str] | None) -> None:
 
 
 @contextmanager
-def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
+def progress_bar() -> Iterator[Progress]:
     """Yield `report(stage, done, total)`, which draws a bar on a terminal and writes a line now and then to a log."""
     from distspin.inputs.memory import stopping_short
 
@@ -79,11 +80,12 @@ def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
             yield _occasional_lines()
         return
     from rich.console import Console
-    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+    from rich.progress import BarColumn, MofNCompleteColumn, TextColumn, TimeElapsedColumn
+    from rich.progress import Progress as Bar
 
     columns = (TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
     with (
-        Progress(*columns, console=Console(stderr=True), transient=True) as bar,
+        Bar(*columns, console=Console(stderr=True), transient=True) as bar,
         stopping_short(lambda: _out_of_memory(bar.stop)),
     ):
         task = bar.add_task("Starting", total=None)
@@ -91,13 +93,14 @@ def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
 
 
 def _out_of_memory(clear: Callable[[], None] = lambda: None) -> None:
-    """End at once, while there is room to say why."""
+    """End the process at once, while there is still enough memory to say why."""
     clear()
     print(OUT_OF_MEMORY, file=sys.stderr, flush=True)
     os._exit(BAD_INPUT)
 
 
-def _occasional_lines() -> Callable[[str, int, int], None]:
+def _occasional_lines() -> Progress:
+    """Return a function that reports progress as one line every few seconds."""
     due = time.monotonic() + _LOG_EVERY_S
 
     def report(stage: str, done: int, total: int) -> None:

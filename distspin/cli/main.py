@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from distspin.cli import check, run, saved, study
-from distspin.cli.common import BAD_INPUT, until_reader_leaves, warn
+from distspin.cli.common import BAD_INPUT, OUT_OF_MEMORY, until_reader_leaves, warn
 from distspin.errors import InputError, on_command_line
 from distspin.version import __version__
 
@@ -21,6 +21,7 @@ for command in (
     saved.trace,
     saved.report,
     run.compare,
+    run.evaluate,
     study.sweep,
     run.scenarios,
     study.campaign,
@@ -43,10 +44,11 @@ def _options(
 
 def main() -> None:
     """Run a command; bad input ends in one message and status 2."""
-    # The products here are small: idle BLAS threads would only burn CPU and fight a sweep's workers.
+    # Our matrix products are small, so more BLAS threads would only take CPU time from a sweep's workers.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     warnings.showwarning = lambda message, *_, **__: warn(str(message))
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that half-written files are cleared away
+    # A request to terminate acts as Ctrl-C does, so that half-written files are cleared away.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace")
     try:
@@ -57,7 +59,7 @@ def main() -> None:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(BAD_INPUT)
     except MemoryError:
-        print("error: out of memory. Use fewer links, or set protocol.neighbor_threshold_db.", file=sys.stderr)
+        print(OUT_OF_MEMORY, file=sys.stderr)
         sys.exit(BAD_INPUT)
     finally:
         with until_reader_leaves():

@@ -1,4 +1,4 @@
-"""`distspin run`, `compare` and `scenarios`."""
+"""The commands `run`, `evaluate`, `compare` and `scenarios`."""
 
 import json
 import sys
@@ -73,6 +73,23 @@ def run(
         raise typer.Exit(NOT_CONVERGED)
 
 
+def evaluate(
+    scenario: ScenarioArgument,
+    plan: Annotated[
+        Path, typer.Argument(metavar="PLAN", help="A plan.csv, a table of radio,slot or link,spin, or a saved run.")
+    ],
+    seed: SeedOption = None,
+    assignments: SetOption = None,
+    as_json: JsonOption = False,
+    plugins: PluginOption = None,
+) -> None:
+    """Judge given spins, with no protocol simulated."""
+    load_plugins(plugins)
+    with progress_bar() as progress:
+        evaluation = distspin.evaluate(scenario, plan, overrides(assignments), seed=seed, progress=progress)
+    _show(evaluation, as_json)
+
+
 def compare(
     scenario: ScenarioArgument,
     methods: Annotated[
@@ -80,7 +97,7 @@ def compare(
         typer.Option(
             metavar="A,B",
             help="Any of random, aligned, site-rule, current, mst-dp, local-search, anneal, optimal, distributed, "
-            "ghs, lean, refined, local, central, central-compact, dsa, mgm, max-sum.",
+            "ghs, lean, refined, local, central, central-compact, dsa, mgm, max-sum, and your own.",
         ),
     ] = None,
     seed: SeedOption = None,
@@ -91,23 +108,27 @@ def compare(
     ] = None,
     plugins: PluginOption = None,
 ) -> None:
-    """Set the distributed result beside the centralized optimizers."""
+    """Compare protocols, centralized optimizers and baselines on one network."""
     load_plugins(plugins)
     with progress_bar() as progress:
         comparison = distspin.compare(
             scenario, overrides(assignments), seed=seed, methods=methods, time_limit_s=time_limit_s, progress=progress
         )
-    for note in comparison.notes:
-        warn(note)
-    if as_json:
-        print_json(comparison.to_dict())
-    else:
-        from distspin.views.viewer import print_summary
-
-        print_summary(comparison)
+    _show(comparison, as_json)
     if unsettled := [name for name, row in comparison.methods.items() if row.get("converged") is False]:
         warn(f"No convergence by the time limit: {', '.join(unsettled)}. `distspin run` says who was waiting.")
         raise typer.Exit(NOT_CONVERGED)
+
+
+def _show(result: "distspin.Evaluation | distspin.Comparison", as_json: bool) -> None:
+    for note in result.notes:
+        warn(note)
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        from distspin.views.viewer import print_summary
+
+        print_summary(result)
 
 
 def scenarios(name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="The one to print.")] = None) -> None:
@@ -123,7 +144,8 @@ def scenarios(name: Annotated[str | None, typer.Argument(metavar="[NAME]", help=
         )
         print("\n\n".join(lists))
     elif name in files:
-        tables = json.dumps(f"{files[name].with_suffix('').as_posix()}/", ensure_ascii=False)[:-1]
-        sys.stdout.write(files[name].read_text(encoding="utf-8").replace(f'"{name}/', tables))  # a copy finds them too
+        # The paths of the scenario's tables become absolute, so that a copy of the text finds them too.
+        path_start = json.dumps(f"{files[name].with_suffix('').as_posix()}/", ensure_ascii=False).removesuffix('"')
+        sys.stdout.write(files[name].read_text(encoding="utf-8").replace(f'"{name}/', path_start))
     else:
         raise InputError(f"{name}: no such bundled scenario or study. {suggestion(name, files)}")

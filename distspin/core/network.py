@@ -116,7 +116,7 @@ class Network(Displayed):
         return matrix_of_network(self._radio)
 
     def graph(self) -> "networkx.Graph":
-        """Return the graph of who interferes with whom, on which the agents build their tree.
+        """Return the graph of who interferes with whom, on which the paper's method builds its tree.
 
         Returns
         -------

@@ -22,9 +22,9 @@ _SLOTS = {"1": 0, "odd": 0, "a": 0, "2": 1, "even": 1, "b": 1}
 def read_spins(file: str, network: RadioNetwork, notes: list[str]) -> list[GivenSpin]:
     """Return the spins that the rows of a table give. A row with a blank slot or spin gives none."""
     source = Source(file, TableKeys(), Account(notes))
-    if table := source.table([_RADIO, SLOT]):
+    if table := source.find_table([_RADIO, SLOT]):
         return list(_by_radio(table, network))
-    if table := source.table([_LINK, _SPIN]):
+    if table := source.find_table([_LINK, _SPIN]):
         return list(_by_link(table, network))
     raise source.error("this is not a table of spins. Give it the columns radio,slot or the columns link,spin.")
 
@@ -51,7 +51,7 @@ def _rows(
 ) -> Iterator[tuple[int, str, int]]:
     """Yield each row's line, its name in the column `key`, and the meaning of its value in the column `setting`."""
     for row in table.rows():
-        line, name, text = row[0], table.name(row, key), table.cell(row, setting)
+        line, name, text = row[0], table.name(row, key), table.field(row, setting)
         if name not in known:
             name = csv_text(name)  # Our own files put a quote before a name that looks like a formula.
         if name not in known:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from distspin.errors import InputError, suggestion
-from distspin.inputs.account import some
+from distspin.inputs.account import first_few
 from distspin.radio.arrays import Ints
 from distspin.radio.network.model import RadioNetwork
 
@@ -77,7 +77,7 @@ def complete_spins(
     links = [numbers[name] for name in (network.ids if needed is None else needed)]
     if missing := [network.ids[link] for link in links if cells.of[link] not in settled_by]:
         raise InputError(
-            f"{origin}: {len(missing):,} of {len(links):,} links have no spin ({some(missing)}). "
+            f"{origin}: {len(missing):,} of {len(links):,} links have no spin ({first_few(missing)}). "
             "Give one for each link, also for those that do not change."
         )
     spins: Ints = cells.link_spins(cell_spins)[links]

@@ -47,14 +47,14 @@ def counted(count: int, noun: str) -> str:
     return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
-def shown(text: str, most: int = 200) -> str:
+def printable(text: str, most: int = 200) -> str:
     """Make a user's text fit for a message: cut out its middle if it is long, and escape control characters."""
     if len(text) > most:
         text = f"{text[: most // 2]}…{text[-most // 2 :]}"
     return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
 
 
-def some(names: Iterable[str], most: int = 3) -> str:
+def first_few(names: Iterable[str], most: int = 3) -> str:
     """List the first few names in quotes, with an ellipsis if there are more."""
     listed = list(names)
     text = ", ".join(repr(name[:60]) for name in listed[:most])

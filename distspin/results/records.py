@@ -66,13 +66,18 @@ class BestFound(TypedDict):
     p5_gain: float | None
 
 
-class Baseline(TypedDict):
+class BaselineRates(TypedDict):
     """What the operator of a network with sites or shared radios would do anyway."""
 
     method: str
     utility: float
     rates: RateSummary
     unknown_cells: list[str]
+
+
+class BaselineSummary(BaselineRates):
+    """The baseline, and how much the best known spins would add to it."""
+
     best_found: BestFound
     little_to_gain: bool
     payoff: NotRequired[Payoff]
@@ -87,15 +92,20 @@ class WindowGain(TypedDict):
     break_even_ms: float | None
 
 
-class AgainstBaseline(TypedDict):
-    """How a method's spins compare with the baseline."""
+class RateGains(TypedDict):
+    """The ratios of two methods' rates. Each error is half the 95% interval that the fading leaves."""
 
-    utility_gain: float
-    better: bool
     mean_gain: float | None
     mean_gain_error: float | None
     p5_gain: float | None
     p5_gain_error: float | None
+
+
+class AgainstBaseline(RateGains):
+    """How a method's spins compare with the baseline."""
+
+    utility_gain: float
+    better: bool
     changed_radios: int
     losing_links: int
     window: NotRequired[WindowGain]

@@ -12,7 +12,7 @@ from typing import Any, TextIO
 
 from distspin.errors import InputError, for_caller, option, suggestion
 from distspin.files import write_csv
-from distspin.trace.lines import brief, strict_json_value
+from distspin.trace.lines import short_text, strict_json_value
 from distspin.trace.records import ARRIVED, BUNDLE, LOST, SENT, Event
 
 MERMAID_LINES = 300
@@ -125,7 +125,7 @@ def to_mermaid(events: Iterable[Event], out: TextIO, warn: Callable[[str], None]
     for event in chosen[:MERMAID_LINES]:
         names = [event["peer"], event["link"]] if "peer" in event else [event["link"]]
         ends = [actors.setdefault(name or "(network)", f"L{len(actors)}") for name in names]
-        description = f"{event['t_ms']:.9g} ms {event['type']} {brief(event['payload']):.1000}"
+        description = f"{event['t_ms']:.9g} ms {event['type']} {short_text(event['payload']):.1000}"
         label = _mermaid_text(shorten(description, _MERMAID_LABEL_LENGTH, placeholder=" ...", break_on_hyphens=False))
         arrow = "--x" if event["event"] in LOST else "->>"
         lines.append(f"{arrow.join(ends)}: {label}" if "peer" in event else f"Note over {ends[0]}: {label}")

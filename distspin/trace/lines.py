@@ -8,12 +8,12 @@ from distspin.trace.records import SENT, Event
 _MAX_LIST_ITEMS = 8
 
 
-def brief(value: Any) -> str:
+def short_text(value: Any) -> str:
     """Write a payload, or a part of one, as short text. Numbers are rounded, and long lists are cut."""
     if isinstance(value, dict):
-        return " ".join(f"{key}={brief(item)}" for key, item in value.items())
+        return " ".join(f"{key}={short_text(item)}" for key, item in value.items())
     if isinstance(value, list):
-        items = [brief(item) for item in value[:_MAX_LIST_ITEMS]]
+        items = [short_text(item) for item in value[:_MAX_LIST_ITEMS]]
         if len(value) > _MAX_LIST_ITEMS:
             items.append(f"… {len(value) - _MAX_LIST_ITEMS} more")
         return f"[{', '.join(items)}]"
@@ -49,12 +49,12 @@ def event_line(event: Event) -> str:
     if "bytes" in event:
         details.append(f"{event['bytes']} B")
     if event["payload"]:
-        details.append(brief(event["payload"]))
+        details.append(short_text(event["payload"]))
     extras = {
         key: value for key in ("epoch", "attempt", "part", "wait_ms", "reason", "bundle") if (value := event.get(key))
     }
     if extras:
-        details.append(f"({brief(extras)})")
+        details.append(f"({short_text(extras)})")
     if event["cause"] is not None:
         details.append(f"← #{event['cause']}")
     head = f"#{event['id']:<6} {event['t_ms']:>10.3f} ms  {event['event']:<9} {route(event):<12} {event['phase']:<9}"

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from distspin.inputs.account import describe, shown, some
+from distspin.inputs.account import describe, first_few, printable
 from distspin.views.common.console import say
 
 
@@ -14,9 +14,9 @@ def _line(title: str, text: str) -> None:
 def print_check(findings: Mapping[str, Any]) -> None:
     """Print the files that were read, the network that they give, and the defaults that filled their gaps."""
     for file in findings["files"]:
-        say(f"{shown(file['file'])}: {file['form']}", "bold")
-        used = [name if name == header else f"{name} = {shown(header)}" for name, header in file["used"].items()]
-        for title, names in (("columns used", used), ("columns ignored", list(map(shown, file["ignored"])))):
+        say(f"{printable(file['file'])}: {file['form']}", "bold")
+        used = [name if name == header else f"{name} = {printable(header)}" for name, header in file["used"].items()]
+        for title, names in (("columns used", used), ("columns ignored", list(map(printable, file["ignored"])))):
             if names:
                 _line(title, ", ".join(names))
     say(f"Network of kind {findings['kind']}", "bold")
@@ -29,7 +29,7 @@ def print_check(findings: Mapping[str, Any]) -> None:
     if findings["left_out"]:
         say("Left out", "bold")
     for what, names in findings["left_out"].items():
-        _line(what, f"{len(names):,}: {some(names, 8)}")
+        _line(what, f"{len(names):,}: {first_few(names, 8)}")
     if findings["assumed"]:
         say("Assumed, for want of a column or a key in [network]", "bold")
     for key, value in findings["assumed"].items():

@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import awkward_gains
+from helpers import awkward_gains, hostile_scenario
 
 import distspin
 from distspin import InputError, Network
@@ -64,7 +64,7 @@ def test_the_gains_of_a_drop_give_its_utility_and_cannot_change_it():
 
 @pytest.mark.parametrize("scenario", ["paper", "towers"])
 def test_the_graphs_maximum_spanning_tree_is_the_agents_tree(scenario):
-    net = distspin.network(scenario, FEW | {"protocol.neighbor_threshold_db": 0})
+    net = distspin.network(scenario, FEW | {"protocol.name": "mst-dp", "protocol.neighbor_threshold_db": 0})
     result, graph = distspin.run(net), net.graph()
     assert graph.number_of_edges() == result.edge_count
     assert sorted(link for _, links in graph.nodes(data="links") for link in links) == sorted(net.links)
@@ -169,3 +169,14 @@ def test_path_gains_in_place_of_powers_over_the_noise_are_doubted():
     net = Network.from_gains(np.full((2, 2), 1e-7))
     assert "all links lie below the noise" in net.notes[0]
     assert net.notes[0] in distspin.evaluate(net, [0]).notes
+
+
+def test_a_network_shows_its_size_and_its_names_stay_text(tmp_path):
+    for net in (
+        distspin.network(hostile_scenario(tmp_path)),
+        Network.from_gains(without_diagonal(awkward_gains(0, 5))),
+    ):
+        assert "A network of 5 links" in str(net) and "A network of 5 links" in net._repr_html_()
+        figure = net.figures()["map"]
+        figure.savefig(tmp_path / "map.png", dpi=30)
+        assert len(figure.axes[0].texts) == 5

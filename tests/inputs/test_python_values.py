@@ -46,3 +46,12 @@ def test_errors_in_python_name_no_flags(call, message):
     with pytest.raises(InputError, match=message) as caught:
         call()
     assert "--" not in str(caught.value)
+
+
+def test_a_list_of_node_pairs_is_written_into_the_scenario_to_edit(tmp_path):
+    np.savetxt(tmp_path / "dbm.csv", np.full((4, 4), -70) + np.arange(4), delimiter=",")
+    keys = {"network.links": [(0, 2), (np.int64(1), 3)]}
+    distspin.check(tmp_path / "dbm.csv", keys, write=tmp_path / "mine.toml")
+    assert np.array_equal(
+        distspin.network(tmp_path / "mine.toml").gains, distspin.network(tmp_path / "dbm.csv", keys).gains
+    )

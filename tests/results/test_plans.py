@@ -13,8 +13,8 @@ from site_tables import TOWN, cell_network, load
 import distspin
 from distspin.inputs.networks.archive import load_network
 from distspin.radio.modem import Modem
+from distspin.radio.network.cells import RANDOM
 from distspin.radio.rates.closed_form import MeanRates, mean_rates
-from distspin.radio.rates.frames import RANDOM
 from distspin.radio.rates.model import RateModel
 from distspin.radio.rates.sampled import SampledMeanRates
 from distspin.radio.rates.statistics import ratio_error

@@ -36,7 +36,6 @@ MOVE = {"at_ms": 5, "move": 1, "by_m": [9, 0]}
         ({}, "control.reorder_ms", 9),
         ({}, "control.air_share", 0.5),
         ({"control.kind": "air"}, "control.preset", "dsl"),
-        ({"network": DENSITY}, "network", DENSITY | {"side_m": 5}),
         ({"events": [MOVE]}, "events.0.step_ms", 1),
     ],
 )
@@ -48,6 +47,12 @@ def test_a_key_said_to_have_no_effect_has_none(base, key, value):
     (usual, same), (notes, found) = run(base), run(base | {key: value})
     (added,) = (note for note in notes if note not in usual)
     assert added.startswith(key) and "has no effect" in added and found == same
+
+
+def test_a_side_beside_a_density_is_said_to_have_no_effect_and_has_none():
+    usual, both = (distspin.run({"network": keys, "data": {"frames": 1}}) for keys in (DENSITY, DENSITY | {"side_m": 5}))
+    assert both.notes == [*usual.notes, "network.side_m has no effect beside links_per_hectare."]
+    assert (both.spins, both.utility, both.signalling) == (usual.spins, usual.utility, usual.signalling)
 
 
 def test_every_built_in_protocol_and_each_of_their_keys_is_in_the_table():

@@ -5,7 +5,7 @@ import re
 from typing import Any
 
 from distspin.errors import InputError
-from distspin.inputs.account import some
+from distspin.inputs.account import first_few
 from distspin.inputs.formats import geojson, kml, terragraph
 from distspin.inputs.formats.features import Feature, read_features
 from distspin.inputs.scenario.network_keys import SitesNetwork
@@ -38,7 +38,7 @@ def read_document(source: Source, keys: SitesNetwork) -> Inventory:
     if {"format", "spins"} <= document.keys():
         raise source.error("this is a run's result. To repeat the run, name its folder.")
     raise source.error(
-        f"this is JSON with the keys {some(document, 5)}, {_NEITHER} It needs sites with positions, and links."
+        f"this is JSON with the keys {first_few(document, 5)}, {_NEITHER} It needs sites with positions, and links."
     )
 
 

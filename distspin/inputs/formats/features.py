@@ -7,7 +7,7 @@ means what a column of that name means in a table.
 from dataclasses import dataclass, field
 from typing import Any
 
-from distspin.inputs.account import counted, some
+from distspin.inputs.account import counted, first_few
 from distspin.inputs.scenario.network_keys import SitesNetwork
 from distspin.inputs.sites.by_coordinates import Landmark, read_by_coordinates
 from distspin.inputs.sites.inventory import Inventory
@@ -53,7 +53,7 @@ def read_features(source: Source, features: list[Feature], keys: SitesNetwork, f
     if others:
         source.note(f"left out {counted(others, 'shape')}, being neither point nor line.")
     if bent := [line.properties.get("name") or f"feature {line.number}" for line in lines if len(line.vertices) > 2]:
-        source.note(f"took {counted(len(bent), 'line')} with bends as one link from end to end: {some(bent)}.")
+        source.note(f"took {counted(len(bent), 'line')} with bends as one link from end to end: {first_few(bent)}.")
 
     table = _table(source, lines, [*columns.DEGREES, *columns.HEIGHTS])
     point_table = _table(source, points, [*columns.SITE_DEGREES, columns.HEIGHT])
@@ -61,7 +61,7 @@ def read_features(source: Source, features: list[Feature], keys: SitesNetwork, f
     bound = bind_site_settings(point_table.bind(columns.SITE))
     landmarks = [
         Landmark(
-            point_table.checked_name(row[0], point_table.cell(row, columns.SITE)),
+            point_table.checked_name(row[0], point_table.field(row, columns.SITE)),
             (point_table.value(row, columns.SITE_DEGREES[0]), point_table.value(row, columns.SITE_DEGREES[1])),
             read_height(point_table, row, columns.HEIGHT),
             read_settings(point_table, row, bound),

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from distspin.errors import InputError
-from distspin.inputs.account import shown
+from distspin.inputs.account import printable
 from distspin.inputs.tables import columns
 from distspin.inputs.text import Held
 
@@ -102,7 +102,7 @@ def _checked_pair(pair: Any, number: int) -> list[int | str]:
     """Return the two nodes of a pair as plain integers or strings. Refuse anything else."""
 
     def error(problem: str) -> InputError:
-        return InputError(f"pair {number} of the list is {shown(repr(pair), 60)}, {problem}", key="network.links")
+        return InputError(f"pair {number} of the list is {printable(repr(pair), 60)}, {problem}", key="network.links")
 
     nodes = pair.tolist() if isinstance(pair, np.ndarray) else pair
     if not isinstance(nodes, list | tuple) or len(nodes) != 2:

@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from distspin.errors import InputError
-from distspin.inputs.account import counted, some
+from distspin.inputs.account import counted, first_few
 from distspin.inputs.formats.features import as_field
 from distspin.inputs.scenario.network_keys import SitesNetwork
 from distspin.inputs.sites.inventory import Inventory
@@ -79,7 +79,7 @@ def read_topology(source: Source, topology: dict[str, Any], keys: SitesNetwork) 
         if len(radio_rows) > len(nodes) + 2 * len(links):  # Only a repeated name can give so many radios.
             raise InputError(f"{source.path}, node {number}: the name {node[:60]!r} is used twice. Rename one.")
     if unclear := [node for node, used in macs.items() if "" in used and len(used) > 1]:
-        source.note(f"links that give no MAC address at {some(unclear)} count as sharing one more radio there.")
+        source.note(f"links that give no MAC address at {first_few(unclear)} count as sharing one more radio there.")
     link_rows = [(link.number, [link.name, *(radio_name(*end) for end in link.ends)]) for link in wireless]
     tables = Tables(
         source.make_table(["link", "left", "right"], link_rows, "link").bind(columns.LINK, *columns.ENDS),

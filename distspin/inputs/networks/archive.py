@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from distspin.errors import InputError
-from distspin.inputs.account import shown
+from distspin.inputs.account import printable
 from distspin.radio.network.cells import Cells
 from distspin.radio.network.model import Geometry, RadioNetwork
 from distspin.radio.network.sites import RADIO_ARRAYS, Propagation, Sites
@@ -81,7 +81,7 @@ def load_network(path: Path) -> RadioNetwork:
             if sum(member.file_size for member in stored.zip.infolist()) > _MAX_BYTES:
                 raise ValueError("it is too large")
             if stored["format"] not in (FORMAT, CELLS_FORMAT):
-                version = shown(str(stored["format"]), 20)
+                version = printable(str(stored["format"]), 20)
                 raise InputError(f"{path}: has format {version}, from a later release. Upgrade distspin.")
             geometry = None
             if "positions" in stored:
@@ -98,7 +98,7 @@ def load_network(path: Path) -> RadioNetwork:
     except InputError:
         raise
     except Exception as error:  # NumPy passes on whatever its zip and header parsers raise
-        reason = getattr(error, "strerror", None) or shown(str(error), 80)
+        reason = getattr(error, "strerror", None) or printable(str(error), 80)
         raise InputError(f"{path}: cannot read the saved network ({reason}). Name a run's network.npz.") from error
     return network
 

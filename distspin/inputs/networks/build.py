@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from distspin.errors import InputError
-from distspin.inputs.account import Account, some
+from distspin.inputs.account import Account, first_few
 from distspin.inputs.memory import check_memory
 from distspin.inputs.networks.archive import check_network, load_network
 from distspin.inputs.scenario.keys import Scenario, gains_vary
@@ -131,7 +131,7 @@ def _check_mapping(keys: TableKeys, account: Account) -> None:
     for name, header in (keys.columns or {}).items():
         if header and name not in account.mapped:
             headers = [title for file in account.files for title in (*file["ignored"], *file["used"].values())]
-            hint = f"The headers are {some(headers, 12)}." if headers else "Remove this key."
+            hint = f"The headers are {first_few(headers, 12)}." if headers else "Remove this key."
             raise InputError(
                 f"no table that takes {name} has a column {header!r}. {hint}", key=f"network.columns.{name}"
             )

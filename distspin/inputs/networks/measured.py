@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from distspin.errors import InputError
-from distspin.inputs.account import Account, counted, some
+from distspin.inputs.account import Account, counted, first_few
 from distspin.inputs.readings.powers import Powers, read_powers
 from distspin.inputs.scenario.network_keys import MeasuredNetwork
 from distspin.inputs.sites.rows import find_repeats, merge_repeats, name_links, read_link_rows, table_of_names
@@ -49,7 +49,7 @@ def read_measured(keys: MeasuredNetwork, account: Account) -> RadioNetwork:
 
 def _pairing_note(links: Links, node_count: int) -> str:
     """Tell the user how the nodes were paired, and how to name the links instead."""
-    outcome = f"{counted(len(links), 'link')} ({some(links)})"
+    outcome = f"{counted(len(links), 'link')} ({first_few(links)})"
     if unpaired := node_count - 2 * len(links):
         outcome += f" and left out {counted(unpaired, 'node')}"
     first_pair = [node[:60] for node in next(iter(links.values()))]
@@ -98,7 +98,7 @@ def _spelling_notes(nodes: set[str], linked: set[str]) -> list[str]:
             unlinked = (name for name in names if name not in linked)
             texts += [f"ignored node {name!r}, which is in no link. Is it {known[-1]!r}?" for name in unlinked]
         if len(names) > 1 and (not known or len({name.casefold() for name in known}) < len(known)):
-            texts.append(f"{some(names)} count as different nodes. If they are one, spell it one way.")
+            texts.append(f"{first_few(names)} count as different nodes. If they are one, spell it one way.")
     return texts
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from distspin.errors import InputError, suggestion
-from distspin.inputs.account import some
+from distspin.inputs.account import first_few
 from distspin.inputs.formats.arrays import read_arrays
 from distspin.inputs.readings.entries import Entries
 from distspin.inputs.readings.matrices import MAX_NODES, square_matrix
@@ -68,8 +68,8 @@ def _choose_array(source: Source, arrays: dict[str, Any], variable: str | None) 
     matrices = [name for name, a in arrays.items() if a.dtype.kind in "iufc" and a.ndim > 1 and min(a.shape[-2:]) > 1]
     matrices = [name for name in matrices if arrays[name].shape[-1] in (arrays[name].shape[-2], 3)] or matrices
     if len(matrices) > 1:
-        raise source.error(f"there are several matrices ({some(matrices, 8)}). Choose one with network.variable.")
+        raise source.error(f"there are several matrices ({first_few(matrices, 8)}). Choose one with network.variable.")
     if not matrices and len(arrays) != 1:
-        among = f" among {some(arrays, 8)}" if arrays else ""
+        among = f" among {first_few(arrays, 8)}" if arrays else ""
         raise source.error(f"there is no full matrix of numbers{among}. Save one.")
     return (matrices or list(arrays))[0]

@@ -31,7 +31,7 @@ def with_header(source: Source, keys: MeasuredNetwork) -> Entries | None:
     """Read rows under a header that names the sender, the receiver and the value."""
     expected = VALUE_COLUMNS[keys.values or "dbm"]
     for column in (expected, columns.RSSI, columns.PATH_LOSS, columns.PATH_GAIN, columns.WEIGHT):
-        table = source.table([columns.TX, columns.RX, column])
+        table = source.find_table([columns.TX, columns.RX, column])
         if table is None:
             continue
         title = table.title(column)
@@ -54,7 +54,7 @@ def _entries(table: Table, value: Column, keys: MeasuredNetwork) -> Iterator[Ent
     wanted = {channel_label(channel) for channel in keys.channels or ()}
     seen: set[str] = set()
     labels: dict[str, str] = {}  # a cache of `channel_label`, since a list may have millions of rows
-    undelivered, field = 0, table.cell
+    undelivered, field = 0, table.field
     for row in table.rows():
         channel, reading = field(row, _CHANNEL), field(row, value)
         if channel not in labels:

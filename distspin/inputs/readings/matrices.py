@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 
-from distspin.inputs.account import some
+from distspin.inputs.account import first_few
 from distspin.inputs.readings.entries import Entries, Entry
 from distspin.inputs.scenario.network_keys import MeasuredNetwork
 from distspin.inputs.tables.numbers import is_missing, loose_number
@@ -47,7 +47,7 @@ def labelled(source: Source, keys: MeasuredNetwork) -> Entries | None:
                 table.note("the names across the top differ in case from those down the side, and count as the same.")
             remarks = _remark_columns(names, set(row_names), below)
             if remarks:
-                table.note(f"ignored {some(remarks.values())}, which holds no numbers.")
+                table.note(f"ignored {first_few(remarks.values())}, which holds no numbers.")
             if len(set(filled)) < len(filled):
                 raise table.error(line, "a node heads two columns of the matrix. Rename or remove one.")
             kept = {column: name for column, name in enumerate(names, start=1) if column not in remarks}

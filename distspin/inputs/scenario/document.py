@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from distspin.errors import InputError, for_caller, suggestion
-from distspin.inputs.account import shown
+from distspin.inputs.account import printable
 from distspin.inputs.scenario.network_keys import FILE_KEYS
 from distspin.inputs.scenario.values import dotted_overrides, plain_value
 from distspin.inputs.text import decode, read_bytes
@@ -69,7 +69,7 @@ def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
         key, equals, text = (part.strip() for part in assignment.partition("="))
         if not equals or not key:
             raise InputError(
-                f"--set {shown(assignment)}: write it as section.key=value, such as network.link_count=50."
+                f"--set {printable(assignment)}: write it as section.key=value, such as network.link_count=50."
             )
         try:
             # Under the name of a file key, the value is parsed as a path, whose backslashes stay.
@@ -78,7 +78,7 @@ def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
         except tomllib.TOMLDecodeError:
             overrides[key] = None if text.lower() == "none" else text
         except ValueError as error:
-            raise InputError(f"--set {shown(key)}: {str(error).partition(' (at')[0]}. Correct it.") from error
+            raise InputError(f"--set {printable(key)}: {str(error).partition(' (at')[0]}. Correct it.") from error
     return overrides
 
 
@@ -115,7 +115,7 @@ class Document:
             if "\\" in text.split("\n")[line - 1]:
                 hint = "Write paths with / or in single quotes."
             problem = str(error).removesuffix(place[0] if place else "")
-            raise InputError(f"{path}, line {line}: not TOML ({shown(problem)}). {hint}") from error
+            raise InputError(f"{path}, line {line}: not TOML ({printable(problem)}). {hint}") from error
         return replace(cls.of_mapping(keys, str(path)), folder=path.parent, text=text)
 
     def overriding(self, overrides: Mapping[str, Any], origin: str | None = None) -> "Document":
@@ -126,7 +126,7 @@ class Document:
         origin = origin or for_caller(command="--set", python="the override")
         values = {}
         for key, value in overrides.items():
-            _check_bounds(value, f"{origin} {shown(str(key))}")
+            _check_bounds(value, f"{origin} {printable(str(key))}")
             values[str(key)] = plain_value(str(key), value)
         network = self.keys.get("network")
         values = dotted_overrides(values, network.get("kind", "random") if isinstance(network, dict) else None)
@@ -136,7 +136,7 @@ class Document:
                 _replace_key(keys, dotted, value)
             except (AttributeError, LookupError, TypeError, ValueError) as error:
                 hint = "Write section.key, or events.N.key with N from 0."
-                raise InputError(f"{origin} {shown(dotted)}: {self.name} has no such place. {hint}") from error
+                raise InputError(f"{origin} {printable(dotted)}: {self.name} has no such place. {hint}") from error
         return replace(self, keys=keys, overridden=self.overridden | dict.fromkeys(values, origin))
 
     def error(self, location: Sequence[str | int], text: str) -> InputError:
@@ -150,7 +150,7 @@ class Document:
             if is_inside_override or is_table_made_by_override:
                 place = origin
                 break
-        placed = InputError(f"{place} {shown(dotted)}: {shown(text, 600)}")
+        placed = InputError(f"{place} {printable(dotted)}: {printable(text, 600)}")
         placed.key, placed.problem = dotted, text
         return placed
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from distspin.inputs.account import counted, some
+from distspin.inputs.account import counted, first_few
 from distspin.inputs.scenario.network_keys import SitesNetwork
 from distspin.inputs.sites.geography import group_nearby, in_degrees, to_metres
 from distspin.inputs.sites.inventory import Inventory, Settings, UniqueNames
@@ -85,7 +85,9 @@ def read_by_coordinates(
     used = {landmark_at[site] for site in sites if site in landmark_at}
     table.account.leave_out("points", (landmark.name or "unnamed" for landmark in landmarks if landmark not in used))
     if ambiguous := {given_names[site] for site in sites if given_names.get(site) not in (None, site_ids[site])}:
-        table.note(f"{some(sorted(ambiguous))} each name several places, which count as separate sites. {_HOW_TO_JOIN}")
+        table.note(
+            f"{first_few(sorted(ambiguous))} each name several places, which count as separate sites. {_HOW_TO_JOIN}"
+        )
     if radius_m < _NEAR_M and (near := len(sites) - len(set(group_nearby(metres[sites], _NEAR_M)))):
         table.note(f"{counted(near, 'site')} within {_NEAR_M} m of another kept apart. {_HOW_TO_JOIN}")
     heights = _site_heights(table, ends, landmark_at)
@@ -130,6 +132,6 @@ def _site_heights(table: Table, ends: list[End], landmark_at: dict[int, Landmark
     )
     if uneven:
         table.note(
-            f"ends at {counted(len(uneven), 'site')} differ in height, and all take the first one's: {some(uneven)}."
+            f"ends at {counted(len(uneven), 'site')} differ in height, and all take the first one's: {first_few(uneven)}."
         )
     return heights

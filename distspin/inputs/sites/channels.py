@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from distspin.errors import InputError
-from distspin.inputs.account import Account, counted, some
+from distspin.inputs.account import Account, counted, first_few
 from distspin.inputs.scenario.network_keys import ModelledKeys
 from distspin.inputs.sites.inventory import Inventory
 from distspin.radio.arrays import Ints
@@ -82,7 +82,7 @@ def _note_similar_labels(labels: list[str], file: str, account: Account) -> None
     for (low, low_label), (high, high_label) in pairwise(numbered):
         if low == high or (low > _LABEL_IS_MHZ_ABOVE and high - low < _NARROW_MHZ):
             account.note(
-                f"{file}: the channels {some((low_label, high_label))} count as not interfering. "
+                f"{file}: the channels {first_few((low_label, high_label))} count as not interfering. "
                 "If they do, spell them alike, or give frequencies; network.columns.frequency_mhz can name the column."
             )
             return

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from distspin.errors import suggestion
-from distspin.inputs.account import counted, some
+from distspin.inputs.account import counted, first_few
 from distspin.inputs.scenario.network_keys import SitesNetwork
 from distspin.inputs.sites.geography import group_nearby, in_degrees, to_metres
 from distspin.inputs.sites.inventory import Inventory, Radio, Settings, UniqueNames
@@ -120,7 +120,7 @@ def _note_close_sites(sites: Table, names: list[str], leaders: list[int]) -> Non
     if near := [(names[leader], names[site]) for site, leader in enumerate(leaders) if leader != site]:
         sites.note(
             f"{counted(len(near), 'site')} within network.min_distance_m of another kept apart, with no site isolation "
-            f"between them, such as {some(near[0])}. Check their positions, or give one tower one name."
+            f"between them, such as {first_few(near[0])}. Check their positions, or give one tower one name."
         )
 
 
@@ -141,7 +141,7 @@ def _rows_by_name(table: Table, column: Column, mentions: dict[str, _Mention]) -
 
     table.bind_at(column, max(table.candidates(column)[:_MAX_ID_COLUMNS], key=names_matched))
     rows: dict[str, Row] = {}
-    named = [row for row in all_rows if table.cell(row, column)]
+    named = [row for row in all_rows if table.field(row, column)]
     if len(named) < len(all_rows):
         table.note(f"skipped {counted(len(all_rows) - len(named), 'row')} with a blank {column.name}.")
     for row in named:
@@ -155,7 +155,7 @@ def _rows_by_name(table: Table, column: Column, mentions: dict[str, _Mention]) -
             problem = f"there is no {column.name} {name[:60]!r} in {table.path.name}"
             raise mention.table.error(mention.line, f"{problem}. {_hint_for_unknown(name, rows)}")
     if unused := [name for name in rows if name not in mentions]:
-        table.note(f"left out {counted(len(unused), column.name)} with no link: {some(unused)}.")
+        table.note(f"left out {counted(len(unused), column.name)} with no link: {first_few(unused)}.")
         table.account.leave_out(f"{column.name}s", unused)
     return {name: row for name, row in rows.items() if name in mentions}
 
@@ -168,7 +168,7 @@ def _hint_for_unknown(name: str, known: Collection[str]) -> str:
         if other.casefold().lstrip("0") == name.casefold().removesuffix(".0").lstrip("0"):
             return f"Did you mean {other!r}?"
     hint = suggestion(name[:60], [other[:60] for other in list(known)[:2000]])
-    return hint if hint.startswith("Did") else f"Add it, or name one such as {some(known)}"
+    return hint if hint.startswith("Did") else f"Add it, or name one such as {first_few(known)}"
 
 
 def _join_radios(table: Table, links: list[LinkRow], radios: list[Radio]) -> dict[str, tuple[int, int]]:
@@ -186,7 +186,7 @@ def _join_radios(table: Table, links: list[LinkRow], radios: list[Radio]) -> dic
     ends = {link.name: (radio_index[link.ends[0].name], radio_index[link.ends[1].name]) for link in links}
     if inside := [name for name, (left, right) in ends.items() if radios[left].site == radios[right].site]:
         table.note(
-            f"{counted(len(inside), 'link')} within one site will only have its isolation as loss: {some(inside)}."
+            f"{counted(len(inside), 'link')} within one site will only have its isolation as loss: {first_few(inside)}."
         )
     return ends
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from distspin.errors import InputError
-from distspin.inputs.account import counted, some
+from distspin.inputs.account import counted, first_few
 from distspin.inputs.sites.inventory import Settings, UniqueNames
 from distspin.inputs.sites.settings import bind_settings, read_height, read_settings
 from distspin.inputs.tables import columns
@@ -60,14 +60,14 @@ def table_of_positions(source: Source, *forms: list[Column]) -> tuple[Table, lis
     """Find a table of links that has one of these sets of coordinate columns. Return the table and that set."""
     for link_id in ([columns.LINK], []):
         for axes in forms:
-            if table := source.table([*link_id, *axes]):
+            if table := source.find_table([*link_id, *axes]):
                 return table, axes
     return None
 
 
 def table_of_names(source: Source) -> Table | None:
     """Find a table of links that names the two ends of each."""
-    if table := source.table([columns.LINK, *columns.ENDS]):
+    if table := source.find_table([columns.LINK, *columns.ENDS]):
         return table
     table = next((table for table in source.tables_with(columns.ENDS) if not table.header_is_doubtful()), None)
     return None if table is None else table.bind(*columns.ENDS)
@@ -116,12 +116,12 @@ def read_link_rows(
     radio_types: dict[str, str] = {}
     wired_types: dict[str, None] = {}
     for row in table.rows():
-        name = table.cell(row, columns.LINK)
+        name = table.field(row, columns.LINK)
         if name or (table.has(columns.LINK) and table.has_own_header):
             name = table.name(row, columns.LINK)
         if axes and table.has_own_header and name.casefold().rstrip(":") in ("total", "sum", "average", "mean"):
             raise table.error(row[0], f"{name!r} looks like a summary row. Remove it, or rename the link.")
-        if _is_wired(link_type := table.cell(row, columns.MEDIUM)):
+        if _is_wired(link_type := table.field(row, columns.MEDIUM)):
             wired_links.append(name or table.row_name(row[0]))
             wired_types[link_type] = None
             continue
@@ -129,7 +129,7 @@ def read_link_rows(
             radio_types.setdefault(link_type.casefold(), link_type)
         left, right = (
             End(
-                table.name(row, end) if not axes or table.cell(row, end) else "",
+                table.name(row, end) if not axes or table.field(row, end) else "",
                 tuple(table.value(row, axis) for axis in axes[side::2]),
                 read_height(table, row, height),
                 read_settings(table, row, by_side[side]),
@@ -139,12 +139,12 @@ def read_link_rows(
         links.append(LinkRow(row[0], name, (left, right)))
     if len(radio_types) > 1:
         table.note(
-            f"links whose {table.title(columns.MEDIUM)!r} is {some(radio_types.values(), 6)} "
+            f"links whose {table.title(columns.MEDIUM)!r} is {first_few(radio_types.values(), 6)} "
             "all count as radio links alike. Remove any that are not."
         )
     if wired_links:
         title = table.title(columns.MEDIUM)
-        table.note(f"left out {counted(len(wired_links), 'wired link')}: {some(wired_types)} under {title!r}.")
+        table.note(f"left out {counted(len(wired_links), 'wired link')}: {first_few(wired_types)} under {title!r}.")
         table.account.leave_out("wired links", wired_links)
     elif table.has(columns.MEDIUM) and table.title(columns.MEDIUM).casefold() in ("type", "folder"):
         table.unbind(columns.MEDIUM)  # So vague a header, with no cable under it, probably means something else.
@@ -205,7 +205,7 @@ def without_loops(table: Table, links: list[LinkRow], identity: Callable[[End], 
         hint = "Check the ends, or lower network.site_radius_m."
         raise InputError(f"{table.path}: every link begins and ends at one site. {hint}")
     if loops := [link.name or table.row_name(link.line) for link in links if is_loop(link)]:
-        table.note(f"left out {counted(len(loops), 'link')} with both ends at one site: {some(loops)}.")
+        table.note(f"left out {counted(len(loops), 'link')} with both ends at one site: {first_few(loops)}.")
         table.account.leave_out("links within a site", loops)
     return kept
 

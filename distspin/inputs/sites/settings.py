@@ -77,7 +77,7 @@ def _holds_something_else(table: Table, column: Column, setting: str) -> bool:
         return False
     has_entries = False
     for row in table.rows():
-        if not _is_unset(field := table.cell(row, column)):
+        if not _is_unset(field := table.field(row, column)):
             fits = re.search(r"\d", field) if column.units else _as_word(field) in _WORDS[setting]
             if fits:
                 return False
@@ -87,14 +87,14 @@ def _holds_something_else(table: Table, column: Column, setting: str) -> bool:
 
 def read_height(table: Table, row: Row, column: Column) -> float | None:
     """Return the row's height in metres, or None if it has none."""
-    return None if is_missing(table.cell(row, column)) else table.value(row, column)
+    return None if is_missing(table.field(row, column)) else table.value(row, column)
 
 
 def read_settings(table: Table, row: Row, bound: dict[Column, str]) -> Settings:
     """Return the row's settings that are not blank. If two columns give one setting, the later column wins."""
     settings: Settings = {}
     for column, setting in bound.items():
-        field = table.cell(row, column)
+        field = table.field(row, column)
         if not field or (setting != "power_dbm" and _is_unset(field)):
             continue
         if setting in _WORDS:
@@ -127,7 +127,7 @@ def _quantity(table: Table, row: Row, column: Column, setting: str) -> float:
 
 def _megahertz(table: Table, row: Row, column: Column, *, carrier: bool) -> float:
     """Read a carrier frequency or a channel width in MHz. The field or the header gives the unit, or else the size."""
-    field = table.cell(row, column)
+    field = table.field(row, column)
     typed = re.search(r"(?i)[kmg]?hz$", field[-3:])
     unit = typed[0].lower() if typed else table.unit(column)
     text = field.removesuffix(typed[0] if typed else "").strip()

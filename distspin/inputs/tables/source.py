@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from distspin.errors import InputError
-from distspin.inputs.account import Account, shown
+from distspin.inputs.account import Account, printable
 from distspin.inputs.scenario.network_keys import TableKeys
 from distspin.inputs.tables.columns import Column, bare_names
 from distspin.inputs.tables.sheet import SPACES, Row, Sheet, text_sheets
@@ -92,7 +92,7 @@ class Source:
 
     def error(self, text: str) -> InputError:
         """Return an error that names the file."""
-        return InputError(f"{self.path}: {shown(text, 600)}")
+        return InputError(f"{self.path}: {printable(text, 600)}")
 
     def note(self, text: str) -> None:
         """Tell the user something about this file."""
@@ -207,7 +207,7 @@ class Source:
         """Yield the table under each row that names all the `needed` columns. No column is bound yet."""
         return (table for table in self._possible_tables() if all(table.candidates(column) for column in needed))
 
-    def table(self, needed: Sequence[Column]) -> Table | None:
+    def find_table(self, needed: Sequence[Column]) -> Table | None:
         """Return the table under the first row that names all the `needed` columns, with those bound."""
         table = next(self.tables_with(needed), None)
         return None if table is None else table.bind(*needed)

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Self
 
 from distspin.errors import InputError
-from distspin.inputs.account import Account, shown, some
+from distspin.inputs.account import Account, first_few, printable
 from distspin.inputs.tables.columns import LENGTH, MAY_MATTER, UNITS, Column, split_header
 from distspin.inputs.tables.numbers import LONGEST_NUMBER, MAYBE_THOUSANDS, PLAIN_NUMBER, TYPOGRAPHY, decimal_degrees
 from distspin.inputs.tables.sheet import SPACES, UNCOMPUTED, Row, Sheet
@@ -70,7 +70,7 @@ class Table:
 
     def error(self, line: int, text: str) -> InputError:
         """Return an error that names the file and the line."""
-        return InputError(f"{self.where(line)}: {shown(text, 600)}")
+        return InputError(f"{self.where(line)}: {printable(text, 600)}")
 
     def note(self, text: str) -> None:
         """Tell the user something about this file."""
@@ -159,13 +159,13 @@ class Table:
             if self.sheet.hidden:
                 self.note(f"read the hidden sheet {sheet_name!r}, as no visible one has the columns.")
             if others := [name for name in self.similar_sheets if name != sheet_name]:
-                self.note(f"read the sheet {sheet_name!r}, and not {some(others)}, which has the same columns.")
+                self.note(f"read the sheet {sheet_name!r}, and not {first_few(others)}, which has the same columns.")
         used = {name: self.header[index] for name, index in self._index.items() if self.header[index]}
         self.account.files.append({"file": self.path.name, "form": form, "used": used, "ignored": ignored})
         switched_off = {split_header(name)[0] for name, title in self.mapping.items() if not title}
         bare = {title: split_header(title)[0] for title in ignored}
         if doubtful := [title for title, name in bare.items() if MAY_MATTER.search(name) and name not in switched_off]:
-            self.note(f"ignored {some(doubtful, 12)}, which may matter. network.columns can say what a column is.")
+            self.note(f"ignored {first_few(doubtful, 12)}, which may matter. network.columns can say what a column is.")
 
     def rows(self) -> Iterator[Row]:
         """Yield the rows of data, each as wide as the header. Repeated headers and comments are skipped."""
@@ -186,7 +186,7 @@ class Table:
                 fields = (fields + [""] * width)[:width]
             yield line, fields
 
-    def cell(self, row: Row, column: Column) -> str:
+    def field(self, row: Row, column: Column) -> str:
         """Return the row's text in `column`. It is blank if the column is not bound."""
         index = self._index.get(column.name)
         return "" if index is None else self.computed(row[0], row[1][index])
@@ -199,7 +199,7 @@ class Table:
 
     def name(self, row: Row, column: Column) -> str:
         """Return the row's id in `column`, as it was typed. Refuse a blank one."""
-        text = self.cell(row, column)
+        text = self.field(row, column)
         if not text:
             raise self.error(row[0], f"{column.name} is blank. Fill it in, or remove the row.")
         return self.checked_name(row[0], text)
@@ -214,7 +214,7 @@ class Table:
 
     def value(self, row: Row, column: Column) -> float:
         """Return the row's number in `column`, converted to the usual unit. Refuse one outside the column's span."""
-        value = self.number(row[0], self.cell(row, column), column) * self._factor[column.name]
+        value = self.number(row[0], self.field(row, column), column) * self._factor[column.name]
         low, high = column.span
         if not low <= value <= high:
             span = f"±{high:,.0f}" if low == -high else f"{low:g} to {high:g}"

@@ -18,7 +18,6 @@ from distspin.radio.arrays import Floats, Ints, Mask
 from distspin.radio.measurement import Measurement, score
 from distspin.radio.modem import SHANNON, Modem
 from distspin.radio.network.by_cell import Agents, by_cell, group_rows
-from distspin.radio.network.by_cell import gather_pairs as gather_pairs
 from distspin.radio.network.cells import Cells
 from distspin.radio.network.sites import Propagation, Sites
 from distspin.radio.utility import Utility, sum_rate

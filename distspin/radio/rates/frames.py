@@ -20,7 +20,7 @@ from scipy.sparse import csc_array
 
 from distspin.radio.arrays import Floats, Ints
 from distspin.radio.modem import SHANNON, Modem
-from distspin.radio.network.cells import RANDOM as RANDOM
+from distspin.radio.network.cells import RANDOM
 from distspin.radio.network.model import RadioNetwork
 
 Fading = Literal["rayleigh", "rician", "none"]

@@ -7,7 +7,6 @@ use today, or else over the better of two rules that operators follow.
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypedDict
 
 import numpy as np
 
@@ -18,11 +17,10 @@ from distspin.radio.arrays import Ints, Mask
 from distspin.radio.network.model import RadioNetwork
 from distspin.radio.rates.statistics import Rates, ratio_error
 from distspin.radio.utility import Utility
-from distspin.results import records
 from distspin.results.evaluation.performance import Candidate, Performance
 from distspin.results.payoff.payoffs import WindowPayoff, break_even_frame
 from distspin.results.payoff.spin_history import SpinHistory
-from distspin.results.records import AgainstBaseline, BestFound, WindowGain
+from distspin.results.records import AgainstBaseline, BaselineSummary, BestFound, RateGains, WindowGain
 
 BASELINE_METHODS = ("aligned", "site-rule", "current")
 LOSS = 0.01
@@ -32,15 +30,6 @@ LITTLE_MEAN_GAIN, LITTLE_P5_GAIN = 1.03, 1.10
 LITTLE_LINK_GAIN = 1.5
 """In a large network, a few links can gain much and move neither the mean nor the 5th percentile."""
 _ROUNDING = 1e-9
-
-
-class RateGains(TypedDict):
-    """The ratios of two methods' rates. Each error is half the 95% interval that the fading leaves."""
-
-    mean_gain: float | None
-    mean_gain_error: float | None
-    p5_gain: float | None
-    p5_gain_error: float | None
 
 
 def has_baseline(network: RadioNetwork) -> bool:
@@ -131,7 +120,7 @@ def beats(utility: float, other: float) -> bool:
     return utility - other > _ROUNDING * max(1, abs(other))
 
 
-def baseline_fields(baseline: Baseline, before: Performance, rivals: Mapping[str, Performance]) -> records.Baseline:
+def baseline_fields(baseline: Baseline, before: Performance, rivals: Mapping[str, Performance]) -> BaselineSummary:
     """Return the `baseline` field of a result. `before` is what the baseline gives.
 
     The field says how much there is to gain, so one of the `rivals` must come from a strong optimizer.
@@ -149,7 +138,7 @@ def baseline_fields(baseline: Baseline, before: Performance, rivals: Mapping[str
         "p5_gain": gains["p5_gain"],
     }
     helps_a_link = (after.rates.link_mean_mbps > LITTLE_LINK_GAIN * before.rates.link_mean_mbps).any()
-    fields: records.Baseline = {
+    fields: BaselineSummary = {
         "method": baseline.method,
         "utility": before.utility,
         "rates": before.rate_summary(),

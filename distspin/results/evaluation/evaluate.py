@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
-from typing import Any, TypedDict
+from typing import Any
 
 from distspin.display import Displayed
 from distspin.inputs.scenario.keys import Scenario, utility_of
@@ -10,26 +10,17 @@ from distspin.progress import Progress
 from distspin.radio.arrays import Ints
 from distspin.radio.network.model import RadioNetwork
 from distspin.radio.rates.statistics import RateSummary
-from distspin.results.evaluation.baseline import Baseline, RateGains, against_baseline, has_baseline, rate_gains
+from distspin.results.evaluation.baseline import Baseline, against_baseline, has_baseline, rate_gains
 from distspin.results.evaluation.performance import Candidate, evaluate_candidates, rate_cdf, spins_by_link
 from distspin.results.notes import event_notes, network_notes
 from distspin.results.payoff.payoffs import RANDOM_SPINS
 from distspin.results.payoff.window import network_changes
-from distspin.results.records import AgainstBaseline
+from distspin.results.records import AgainstBaseline, BaselineRates, RateGains
 from distspin.results.run.result import Columns
 from distspin.results.unused_keys import unused_without_protocol
 from distspin.version import __version__
 
 FORMAT = 1
-
-
-class BaselineRates(TypedDict):
-    """What the operator's baseline gives."""
-
-    method: str
-    utility: float
-    rates: RateSummary
-    unknown_cells: list[str]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -110,18 +101,17 @@ def evaluate_spins(
         "random_mean_mbps": random.rates.link_mean_mbps.tolist(),
     }
     cdf_columns = {"rate_mbps": given, "random_rate_mbps": random}
-    baseline_rates: BaselineRates | None = None
-    against = None
+    baseline_summary = against = None
     if baseline:
         before = cdf_columns["baseline_rate_mbps"] = performances["baseline"]
         by_link["baseline_spin"] = before.spins.tolist()
         by_link["baseline_mean_mbps"] = before.rates.link_mean_mbps.tolist()
-        baseline_rates = {
-            "method": baseline.method,
-            "utility": before.utility,
-            "rates": before.rate_summary(),
-            "unknown_cells": baseline.unknown_cells(),
-        }
+        baseline_summary = BaselineRates(
+            method=baseline.method,
+            utility=before.utility,
+            rates=before.rate_summary(),
+            unknown_cells=baseline.unknown_cells(),
+        )
         against = against_baseline(final, given, before, scenario.data.frame_ms)
     return Evaluation(
         seed=scenario.seed,
@@ -133,7 +123,7 @@ def evaluate_spins(
         rates=given.rate_summary(),
         random_rates=random.rate_summary(),
         against_random=rate_gains(given.rates, random.rates),
-        baseline=baseline_rates,
+        baseline=baseline_summary,
         against_baseline=against,
         notes=all_notes,
         tables={"rates": by_link, "rate-cdf": rate_cdf(cdf_columns)},

@@ -6,7 +6,15 @@ from typing import Any
 
 from distspin.display import Displayed
 from distspin.radio.rates.statistics import RateSummary
-from distspin.results.records import AgainstBaseline, Baseline, Centralized, DataSetting, Payoff, PlanSummary, Setting
+from distspin.results.records import (
+    AgainstBaseline,
+    BaselineSummary,
+    Centralized,
+    DataSetting,
+    Payoff,
+    PlanSummary,
+    Setting,
+)
 from distspin.sim.records import Convergence, Signalling, Wait
 
 FORMAT = 1
@@ -107,7 +115,7 @@ class Result(Displayed):
     notes: list[str]
     cell_count: int
     data: DataSetting | None = None
-    baseline: Baseline | None = None
+    baseline: BaselineSummary | None = None
     against_baseline: AgainstBaseline | None = None
     plan: PlanSummary | None = None
     tables: dict[str, Columns] = field(default_factory=dict)

@@ -7,7 +7,7 @@ from typing import Any, Literal, TypedDict
 from distspin.display import Displayed
 from distspin.radio.rates.statistics import Histogram, RateSummary
 from distspin.results.evaluation.performance import Performance, rate_cdf
-from distspin.results.records import AgainstBaseline, Baseline, Payoff
+from distspin.results.records import AgainstBaseline, BaselineSummary, Payoff
 from distspin.results.run.result import Columns
 from distspin.sim.records import Signalling
 
@@ -99,7 +99,7 @@ class Comparison(Displayed):
     window_histograms: dict[str, Histogram] = field(default_factory=dict, compare=False)
     cell_count: int | None = None
     protocol: str | None = None
-    baseline: Baseline | None = None
+    baseline: BaselineSummary | None = None
     tables: dict[str, Columns] = field(default_factory=dict, compare=False)
 
     def __repr__(self) -> str:

@@ -4,7 +4,7 @@ Only a network with sites or shared radios has one. Any other network is compare
 """
 
 from distspin.results.evaluation.baseline import LITTLE_LINK_GAIN, little_overall
-from distspin.results.records import Baseline
+from distspin.results.records import BaselineRates, BaselineSummary
 from distspin.views.common.numbers import counted
 
 BEST_PLAN = "--set protocol.name=central --set protocol.controller=anneal"
@@ -21,12 +21,12 @@ _RULES = {
 }
 
 
-def baseline_name(baseline: Baseline | None) -> str:
+def baseline_name(baseline: BaselineRates | None) -> str:
     """Name what the gains are measured against, for use within a sentence."""
     return _NAMES[baseline["method"]] if baseline else "random spins"
 
 
-def describe_baseline(baseline: Baseline) -> str:
+def describe_baseline(baseline: BaselineRates) -> str:
     """Say what the baseline is, and why it was chosen."""
     method, unknown = baseline["method"], len(baseline["unknown_cells"])
     text = f"{method}, utility {baseline['utility']:,.2f}: {_RULES[method]}"
@@ -37,7 +37,7 @@ def describe_baseline(baseline: Baseline) -> str:
     return text
 
 
-def possible_gain(baseline: Baseline) -> str:
+def possible_gain(baseline: BaselineSummary) -> str:
     """Say how much the best known spins would add to the baseline."""
     best, name = baseline["best_found"], baseline_name(baseline)
     if best["method"] == baseline["method"]:

@@ -5,7 +5,7 @@ is the time from zero, with convergence, drift and faults in it. The *settled* r
 """
 
 from distspin.errors import option
-from distspin.results.records import Baseline
+from distspin.results.records import BaselineSummary
 from distspin.study.compare.comparison import Comparison, Method
 from distspin.views.common.baseline import BEST_PLAN, UTILITY_TOLERANCE, baseline_name, possible_gain
 from distspin.views.common.numbers import (
@@ -102,7 +102,7 @@ def _baseline_table(comparison: Comparison) -> Table | None:
     return Table(header, rows, caption=caption)
 
 
-def _net_gain_over(baseline: Baseline, method: Method) -> str:
+def _net_gain_over(baseline: BaselineSummary, method: Method) -> str:
     if "window" not in method["against_baseline"]:
         return ""
     payoff = method["payoff"]

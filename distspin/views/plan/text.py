@@ -10,7 +10,7 @@ from dataclasses import replace
 
 from distspin.results.evaluation.baseline import LOSS, little_overall
 from distspin.results.plan.steps import MOST_OF_THE_GAIN
-from distspin.results.records import AgainstBaseline, Baseline, PlanSummary, Stage
+from distspin.results.records import AgainstBaseline, BaselineSummary, PlanSummary, Stage
 from distspin.results.run.result import Result
 from distspin.views.common.baseline import BEST_PLAN, UTILITY_TOLERANCE, baseline_name, possible_gain
 from distspin.views.common.numbers import counted, listed, number
@@ -125,7 +125,7 @@ def _cost_of_running(result: Result) -> list[str]:
     return lines
 
 
-def _better_plan(result: Result, plan: PlanSummary, baseline: Baseline) -> str:
+def _better_plan(result: Result, plan: PlanSummary, baseline: BaselineSummary) -> str:
     """Say how far the plan falls short of the best known spins, and how to get those."""
     sentences = [possible_gain(baseline)]
     if plan["adopted"]:

@@ -14,6 +14,7 @@ from distspin.results.run.result import POSITIONS, Result
 from distspin.views.common.baseline import baseline_name
 from distspin.views.common.figures import BLUE, GREY, HEIGHT, ORANGE, PHASE_COLOURS, VERMILION, WIDTH, literal
 from distspin.views.common.periods import settled
+from distspin.views.common.rate_cdf import plot_rate_cdf
 from distspin.views.plan.plots import first_slot_arrows, plan_map
 from distspin.views.run.layout import tree_layout
 from distspin.views.run.text import total_bytes
@@ -94,20 +95,8 @@ def _starts_of_averages(time: Floats, marks_ms: list[float]) -> Ints:
 
 def rate_cdf(result: Result) -> Figure:
     """Plot the distribution of the settled rates over links and frames."""
-    figure = Figure(figsize=(WIDTH, HEIGHT))
-    axes, table = figure.subplots(), result.tables["rate-cdf"]
-    axes.plot(table["random_rate_mbps"], table["quantile"], color=GREY, linestyle="--", label="random spins")
-    if "baseline_rate_mbps" in table:
-        label = baseline_name(result.baseline)
-        axes.plot(table["baseline_rate_mbps"], table["quantile"], color=ORANGE, linestyle="-.", label=label)
-    axes.plot(table["rate_mbps"], table["quantile"], color=BLUE, label="coordinated")
-    axes.axhline(0.05, color="black", linewidth=0.8, linestyle=":", label="5th percentile")
-    if min(table["rate_mbps"][-1], table["random_rate_mbps"][-1]) > 0:
-        axes.set_xscale("log")
-    axes.set_xlabel(f"Two-way sum-rate, {settled(result).name} (Mbit/s)")
-    axes.set(ylabel="Share of links and frames below it", ylim=(0, 1))
-    axes.legend(loc="upper left")
-    return figure
+    x_label = f"Two-way sum-rate, {settled(result).name} (Mbit/s)"
+    return plot_rate_cdf(result.tables["rate-cdf"], "coordinated", baseline_name(result.baseline), x_label)
 
 
 def signalling(result: Result) -> Figure:

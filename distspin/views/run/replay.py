@@ -9,7 +9,7 @@ import numpy as np
 from distspin.errors import InputError
 from distspin.radio.arrays import Floats
 from distspin.trace.critical import Chain
-from distspin.trace.lines import brief
+from distspin.trace.lines import short_text
 from distspin.trace.query import named_link
 from distspin.trace.read import Trace
 from distspin.trace.records import ARRIVED, BUNDLE, LOST, SENT, Event
@@ -112,7 +112,7 @@ class Replay:
         if sender not in self._number or event["link"] not in self._number:
             return _LEFT_OUT
         extras = {key: event.get(key) for key in ("attempt", "part", "bundle") if key in event}
-        text = brief(event["payload"] | extras)
+        text = short_text(event["payload"] | extras)
         text = text if len(text) <= _PAYLOAD_CHARACTERS else text[:_PAYLOAD_CHARACTERS] + "…"
         if event["event"] in LOST:
             fate = f"lost: {event.get('reason')}"
@@ -142,7 +142,7 @@ class Replay:
         kind, payload, time = event["type"], event["payload"], _short(event["t_ms"])
         link = self._number.get(named_link(event, "link") or event["link"])
         if event["event"] == "fault" and kind not in ("drift", "move"):
-            groups = " | ".join(brief(group) for group in payload.get("groups", ()))
+            groups = " | ".join(short_text(group) for group in payload.get("groups", ()))
             self._faults.append([time, kind, event["link"] or groups])
         position = payload.get("position_m", ()) if event["event"] == "fault" else ()
         values = {
