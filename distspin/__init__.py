@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from distspin.results.evaluation.evaluate import Evaluation
     from distspin.results.run.result import Result
     from distspin.study.compare.comparison import Comparison
-    from distspin.study.compare.names import register_optimizer
+    from distspin.study.compare.methods import register_optimizer
     from distspin.study.sweep.tables import Sweep
 
 _NAMES_BY_MODULE = {
@@ -45,7 +45,7 @@ _NAMES_BY_MODULE = {
     "results.evaluation.evaluate": ("Evaluation",),
     "results.run.result": ("Result",),
     "study.compare.comparison": ("Comparison",),
-    "study.compare.names": ("register_optimizer",),
+    "study.compare.methods": ("register_optimizer",),
     "study.sweep.tables": ("Sweep",),
 }
 

@@ -12,8 +12,9 @@ from pydantic import BaseModel
 from distspin.inputs.scenario import keys as scenario
 from distspin.inputs.scenario import network_keys
 from distspin.inputs.scenario.bundled import bundled_scenarios, bundled_studies
-from distspin.study.sweep import study as plan
+from distspin.study.sweep import keys as study_keys
 from distspin.study.sweep.metrics import LABELS
+from distspin.study.sweep.study import load_study
 
 pytestmark = pytest.mark.usefixtures("no_plot_files")
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -22,7 +23,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 def shortened(words):
     """A study runs one drop at its first point, and a campaign a few schedules."""
     if words[0] == "sweep":
-        grid = {key: values[:1] for key, values in plan.load_study(words[1], {}).keys.grid.items()}
+        grid = {key: values[:1] for key, values in load_study(words[1], {}).keys.grid.items()}
         table = ",".join(f"'{key}'={values}" for key, values in grid.items())
         return [*words, "--set=study.drops=1", f"--set=study.grid={{{table}}}", "--jobs=1"]
     return [*words, "--schedules=3"] if words[0] == "campaign" else words
@@ -72,7 +73,7 @@ def test_every_key_metric_and_bundled_file_is_documented():
     for pages, modules, more in (
         ("scenarios.md protocol.md local.md", (scenario,), bundled_scenarios()),
         ("networks.md", (network_keys,), []),
-        ("studies.md", (plan,), [*LABELS, *bundled_studies()]),
+        ("studies.md", (study_keys,), [*LABELS, *bundled_studies()]),
     ):
         text = "".join((ROOT / "docs" / page).read_text("utf-8") for page in pages.split())
         models = [

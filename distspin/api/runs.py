@@ -16,9 +16,9 @@ from distspin.progress import Progress, no_progress
 from distspin.results.run.result import Result
 from distspin.results.run.simulate import cell_members, simulate
 from distspin.results.saved import folder as saved_run
+from distspin.study.compare.compare import compare_methods
 from distspin.study.compare.comparison import Comparison
-from distspin.study.compare.methods import compare_methods
-from distspin.study.compare.names import check_methods, default_methods
+from distspin.study.compare.methods import check_methods, default_methods
 from distspin.trace.read import FILE_NAMES
 from distspin.trace.write import write_trace
 

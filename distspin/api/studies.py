@@ -7,8 +7,7 @@ from typing import Any
 
 from distspin.api import PathLike
 from distspin.inputs.scenario.load import ScenarioSource
-from distspin.results.run.simulate import no_progress
-from distspin.sim.deployment import Progress
+from distspin.progress import Progress, no_progress
 from distspin.study.campaign.run import campaign
 from distspin.study.sweep import tables
 from distspin.study.sweep.run import run_sweep

@@ -29,7 +29,7 @@ JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON, and nothin
 OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Replace output that exists already.")]
 PluginOption = Annotated[
     list[str] | None,
-    typer.Option("--plugin", metavar="FILE", help="A Python file or module that registers your own methods or utility."),
+    typer.Option("--plugin", metavar="FILE", help="A Python file or module that registers a method or a utility."),
 ]
 
 
@@ -73,10 +73,10 @@ def load_plugins(plugins: list[str] | None) -> None:
 @contextmanager
 def progress_bar() -> Iterator[Progress]:
     """Yield `report(stage, done, total)`, which draws a bar on a terminal and writes a line now and then to a log."""
-    from distspin.inputs.memory import stopping_short
+    from distspin.inputs.memory import memory_watchdog
 
     if not sys.stderr.isatty():
-        with stopping_short(_out_of_memory):
+        with memory_watchdog(_out_of_memory):
             yield _occasional_lines()
         return
     from rich.console import Console
@@ -86,7 +86,7 @@ def progress_bar() -> Iterator[Progress]:
     columns = (TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
     with (
         Bar(*columns, console=Console(stderr=True), transient=True) as bar,
-        stopping_short(lambda: _out_of_memory(bar.stop)),
+        memory_watchdog(lambda: _out_of_memory(bar.stop)),
     ):
         task = bar.add_task("Starting", total=None)
         yield lambda stage, done, total: bar.update(task, description=stage, completed=done, total=total)

@@ -94,7 +94,7 @@ def processes_that_fit(size: int, links: int) -> float:
 
 
 @contextmanager
-def stopping_short(give_up: Callable[[], None]) -> Iterator[None]:
+def memory_watchdog(give_up: Callable[[], None]) -> Iterator[None]:
     """Watch the memory during the block, and raise `MemoryError` just before the process reaches a limit.
 
     At the limit itself, Python could crash or be killed. SimPy delays an error until the other events of the same

@@ -18,8 +18,8 @@ def summary(evaluation: Evaluation) -> Summary:
     """Return what `distspin evaluate` prints."""
     size = network_size(evaluation.link_count, evaluation.cell_count)
     title = f"{size}, given spins, seed {evaluation.seed}"
-    parts = [Paragraph(title), Paragraph(_verdict(evaluation), "bold"), _rate_table(evaluation), _facts(evaluation)]
-    return Summary(parts, evaluation.notes)
+    verdict = Paragraph(_verdict(evaluation), "bold")
+    return Summary([Paragraph(title), verdict, _rate_table(evaluation), _facts(evaluation)], evaluation.notes)
 
 
 def _references(evaluation: Evaluation) -> list[tuple[str, RateSummary, RateGains]]:

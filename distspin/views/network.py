@@ -53,8 +53,8 @@ def figures(network: Network) -> "dict[str, Figure]":
     if radio.geometry:
         ends = radio.geometry.positions
         axes.add_collection(LineCollection(list(ends), colors=GREY, linewidths=1))
-        axes.scatter(*ends[:, 0].T, s=dot_size, c=BLUE, marker="s", zorder=3, label="left radio")
-        axes.scatter(*ends[:, 1].T, s=dot_size, c=ORANGE, marker="o", zorder=3, label="right radio")
+        axes.scatter(ends[:, 0, 0], ends[:, 0, 1], s=dot_size, c=BLUE, marker="s", zorder=3, label="left radio")
+        axes.scatter(ends[:, 1, 0], ends[:, 1, 1], s=dot_size, c=ORANGE, marker="o", zorder=3, label="right radio")
         axes.set(xlabel="x (m)", ylabel="y (m)")
     else:
         ids, tree = radio.agents.ids, spanning_forest(radio, radio.agents.edges())
@@ -62,7 +62,9 @@ def figures(network: Network) -> "dict[str, Figure]":
         points = ends[radio.cells.first, 0]
         lines = [points[list(edge)] for edge in tree]
         axes.add_collection(LineCollection(lines, colors=GREY, linewidths=1, label="strongest interference"))
-        axes.scatter(*points.T, s=dot_size, c=BLUE, zorder=3, label="link" if radio.cells.all_lone else "cell")
+        axes.scatter(
+            points[:, 0], points[:, 1], s=dot_size, c=BLUE, zorder=3, label="link" if radio.cells.all_lone else "cell"
+        )
         axes.set_axis_off()
     if len(radio.cells) <= _MOST_LABELS:
         for link in radio.cells.first:

@@ -69,7 +69,7 @@ def test_growth_stops_short_of_a_containers_limit(monkeypatch):
     monkeypatch.delenv(memory.SETTING, raising=False)
     monkeypatch.setattr(memory, "_cgroup_limits", lambda: [memory.Limit(resident - of_files + 40e6, "this job")])
     held = []
-    with pytest.raises(MemoryError, match="this job allows"), memory.stopping_short(pytest.fail):
+    with pytest.raises(MemoryError, match="this job allows"), memory.memory_watchdog(pytest.fail):
         while len(held) < 2000:
             held.append(bytes([sum(range(10_000)) % 251]) * 200_000)
     assert len(held) > 100

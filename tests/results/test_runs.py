@@ -14,7 +14,7 @@ import pytest
 from helpers import COMMAND, HOSTILE, ROOT, SIX_LINKS, awkward_gains, hostile_scenario, network_of, scenario
 
 import distspin
-from distspin.study.compare.methods import compare_methods
+from distspin.study.compare.compare import compare_methods
 
 
 def contents(folder):

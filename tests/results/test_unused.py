@@ -50,7 +50,9 @@ def test_a_key_said_to_have_no_effect_has_none(base, key, value):
 
 
 def test_a_side_beside_a_density_is_said_to_have_no_effect_and_has_none():
-    usual, both = (distspin.run({"network": keys, "data": {"frames": 1}}) for keys in (DENSITY, DENSITY | {"side_m": 5}))
+    usual, both = (
+        distspin.run({"network": keys, "data": {"frames": 1}}) for keys in (DENSITY, DENSITY | {"side_m": 5})
+    )
     assert both.notes == [*usual.notes, "network.side_m has no effect beside links_per_hectare."]
     assert (both.spins, both.utility, both.signalling) == (usual.spins, usual.utility, usual.signalling)
 

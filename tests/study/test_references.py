@@ -6,7 +6,7 @@ import pytest
 from helpers import awkward_gains, network_of, scenario
 
 import distspin
-from distspin.study.compare.methods import compare_methods
+from distspin.study.compare.compare import compare_methods
 from distspin.views.sweep import text as sweep_text
 
 pytestmark = pytest.mark.usefixtures("no_plot_files")

@@ -132,6 +132,7 @@ def _site_heights(table: Table, ends: list[End], landmark_at: dict[int, Landmark
     )
     if uneven:
         table.note(
-            f"ends at {counted(len(uneven), 'site')} differ in height, and all take the first one's: {first_few(uneven)}."
+            f"ends at {counted(len(uneven), 'site')} differ in height, and all take the first one's: "
+            f"{first_few(uneven)}."
         )
     return heights

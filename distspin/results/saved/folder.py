@@ -15,7 +15,7 @@ from distspin.errors import InputError, option
 from distspin.files import check_unlocked, replace_files, staged, undo_unfinished
 from distspin.inputs.networks.archive import load_network
 from distspin.inputs.scenario.keys import Scenario
-from distspin.inputs.scenario.network_keys import FILE_KEYS, SavedNetwork
+from distspin.inputs.scenario.network_keys import as_saved
 from distspin.radio.network.model import RadioNetwork
 from distspin.results.plan.geojson import plan_geojson
 from distspin.results.run.result import FORMAT, OPTIONAL, Result
@@ -102,11 +102,8 @@ def save_scenario(folder: Path, scenario: Scenario, notes: list[str]) -> None:
     """Write the scenario in full. Unless its network is drawn from the seed, it points to the saved one."""
     keys = scenario.model_dump(exclude_none=True)
     if scenario.network.kind != "random":
-        if isinstance(scenario.network, SavedNetwork):
-            source = scenario.network.source
-        else:
-            source = {key: Path(value).name if key in FILE_KEYS else value for key, value in keys["network"].items()}
-        keys["network"] = {"kind": "saved", "file": NETWORK, "notes": notes, "source": source}
+        saved = as_saved(scenario.network, NETWORK, notes)
+        keys["network"] = {"kind": saved.kind, "file": saved.file, "notes": saved.notes, "source": saved.source}
     if not keys["events"]:
         del keys["events"]  # so that [[events]] can be appended
     (folder / SCENARIO).write_text(tomli_w.dumps(keys), encoding="utf-8", newline="\n")

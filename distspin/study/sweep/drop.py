@@ -14,9 +14,9 @@ from distspin.inputs.networks.build import build_network
 from distspin.inputs.scenario.keys import Scenario
 from distspin.radio.network.model import RadioNetwork
 from distspin.radio.rates.statistics import Histogram
+from distspin.study.compare.compare import compare_methods
 from distspin.study.compare.comparison import Method
-from distspin.study.compare.methods import compare_methods
-from distspin.study.compare.names import unused_by
+from distspin.study.compare.methods import unused_by
 
 BINS_PER_STORED_BIN = 32
 """This many bins of a rate histogram are stored as one. That leaves 16 an octave, enough for a pooled percentile."""

@@ -10,7 +10,7 @@ from distspin.inputs.networks.build import SPARSE_ABOVE_LINKS
 from distspin.inputs.scenario.keys import Scenario, gains_vary
 from distspin.inputs.scenario.network_keys import RandomNetwork
 from distspin.radio.network.model import RadioNetwork
-from distspin.study.compare.names import is_protocol
+from distspin.study.compare.methods import is_protocol
 from distspin.study.sweep.study import Study
 from distspin.study.workers.pool import Pool
 

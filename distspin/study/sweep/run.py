@@ -8,7 +8,7 @@ from typing import Any
 from distspin.errors import InputError
 from distspin.files import write_csv
 from distspin.inputs.networks.build import build_network
-from distspin.sim.deployment import Progress
+from distspin.progress import Progress
 from distspin.study.sweep.drop import Drop, run_drop
 from distspin.study.sweep.journal import Journal, open_journal
 from distspin.study.sweep.memory import NetworkSize, fitting_pool

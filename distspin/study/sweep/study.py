@@ -24,7 +24,7 @@ from distspin.protocol.registry import find_protocol, is_plugin
 from distspin.radio.streams import stream
 from distspin.radio.utility import find_utility
 from distspin.section import Section
-from distspin.study.compare.names import check_methods, unused_by
+from distspin.study.compare.methods import check_methods, unused_by
 from distspin.study.sweep.keys import MAIN, CaseKeys, StudyKeys
 from distspin.study.sweep.metrics import LABELS
 from distspin.study.sweep.sources import holds_network, source_digest, source_key, sources_of

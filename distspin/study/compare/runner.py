@@ -28,9 +28,7 @@ from distspin.results.payoff.spin_history import SpinHistory
 from distspin.sim.deployment import Deployment, Outcome
 from distspin.sim.records import Convergence
 from distspin.study.compare.comparison import Details, Reference
-from distspin.study.compare.names import CENTRALIZED, VARIANTS, is_protocol
-
-__all__ = ["CENTRALIZED", "Answer", "MethodRunner", "best_found"]
+from distspin.study.compare.methods import VARIANTS, is_protocol
 
 _QUICK_SEARCH_CELLS = 24
 """Up to so many cells, the exact search takes less time than annealing a first answer for it would."""
