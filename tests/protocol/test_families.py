@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from helpers import ROOT, agree
+from helpers import ROOT, agree, network_of
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -34,6 +34,12 @@ def kinds(family):
     return [kind for (kind_family, _), kind in sorted(TYPES.items()) if kind_family == family]
 
 
+def ring(count):
+    """Return a network in which each link hears only the two beside it."""
+    steps = np.subtract.outer(np.arange(count), np.arange(count)) % count
+    return network_of(np.kron(np.isin(steps, (0, 1, count - 1)), [[1.0, 9.0], [9.0, 1.0]]))
+
+
 def test_the_page_lists_every_message_with_its_code_size_and_fields():
     rows = re.findall(r"^\| (\d+) \| `(\w+)` \| (\w+) \| (\S+) \|(.*)\|$", PAGE, re.M)
     assert [(*row[:4], re.findall(r"(?:^|;) `(\w+)`", row[4])) for row in rows] == [
@@ -49,7 +55,7 @@ def test_the_page_lists_every_message_with_its_code_size_and_fields():
 def test_the_page_gives_every_key_its_default():
     for part in (CompactKeys, FactorKeys, DsaKeys, MaxSumKeys):
         for name, field in part.model_fields.items():
-            assert f"| `{name}` | {field.default:g} |" in PAGE
+            assert (f"`protocol.{name}`" if field.default is None else f"| `{name}` | {field.default:g} |") in PAGE
 
 
 @pytest.mark.parametrize("family", RUNS)
@@ -63,6 +69,9 @@ def test_every_counted_byte_encodes_and_decodes(monkeypatch, family):
     monkeypatch.setattr(Ledger, "send", record_and_send)
     keys = STEPS | {"protocol__neighbor_threshold_db": 5, "protocol__factor_interferers": 2, "control__jitter_ms": 1}
     counted = sum(agree(14, 3, protocol__name=name, **keys).signalling["bytes"] for name in RUNS[family])
+    if family == "central-compact":  # Some of its messages are sent only to repair the tree.
+        crash = [{"at_ms": 50, "crash": "1"}]
+        counted += agree(network=ring(8), protocol__name=family, events=crash).signalling["bytes"]
     assert {type(packet.message) for packet in packets} >= set(kinds(family))
     assert counted == sum(len(encode(packet)) for packet in packets)
     assert all(decode(encode(packet), family=family).message == packet.message for packet in packets)

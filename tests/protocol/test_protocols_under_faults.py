@@ -76,3 +76,14 @@ def test_the_compact_controller_repairs_a_crash_without_a_new_wave():
     calm, hit = agree(12, **keys), agree(12, **keys, events=[{"at_ms": 50, "crash": "5"}])
     assert hit.signalling["by_type"]["Explore"]["messages"] == 11
     assert (np.delete(calm.spins, 5) != hit.spins).sum() <= 3
+
+
+@pytest.mark.slow
+def test_an_orphan_with_no_nearer_neighbor_finds_a_parent_without_a_new_wave():
+    keys = {"network__links_per_hectare": 20, "protocol__neighbor_threshold_db": 0}
+    crash = [{"at_ms": 200, "crash": "13"}]
+    deployment = deploy(480, 293554059953, protocol__name="central-compact", events=crash, **keys)
+    outcome = deployment.run()
+    cold, repair = (convergence["protocol_messages"] for convergence in outcome.convergences)
+    assert "Seek" in outcome.signalling["by_type"] and repair < cold / 50
+    assert {protocol._wave for protocol in survivors(deployment).values()} == {(0, 0)}

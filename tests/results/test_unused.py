@@ -17,6 +17,7 @@ MOVE = {"at_ms": 5, "move": 1, "by_m": [9, 0]}
     ("base", "key", "value"),
     [
         ({}, "protocol.controller", "anneal"),
+        ({}, "protocol.controller_lookups_per_us", 1),
         ({}, "protocol.refine_rounds", 1),
         ({}, "protocol.local_rounds", 1),
         ({"protocol.name": "local"}, "protocol.tree", "lean"),

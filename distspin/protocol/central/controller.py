@@ -12,6 +12,7 @@ import numpy as np
 
 from distspin.optimize.dp import mst_dp
 from distspin.optimize.search import anneal, local_search
+from distspin.optimize.work import count_work
 from distspin.protocol.base import Link
 from distspin.protocol.central import messages, stepped
 from distspin.protocol.wire.levels import FINEST_STEP_DB, Levels
@@ -73,6 +74,7 @@ def measurement_of(reading: Reading, step_db: float) -> Measurement:
 def solve(method: str, utility: Utility, seed: int, measurements: Mapping[int, Measurement]) -> Solution:
     """Run the optimizer `method` on the network that the measurements describe."""
     links, network = sorted(measurements), network_of(measurements)
+    count_work(len(network.agents.inr), steps=len(links))
 
     def by_address(spins: Ints) -> dict[int, int]:
         return dict(zip(links, network.cells.cell_spins(spins).tolist(), strict=True))

@@ -7,13 +7,19 @@ from pydantic import Field
 from distspin.section import Section
 
 
-class CentralKeys(Section):
+class ComputationKeys(Section):
+    """The speed of a controller, which `docs/protocol.md` explains. With None, its computation takes no time."""
+
+    controller_lookups_per_us: float | None = Field(default=None, ge=1e-6)
+
+
+class CentralKeys(ComputationKeys):
     """The choice of the controller's optimizer, which `docs/protocol.md` explains."""
 
     controller: Literal["mst-dp", "local-search", "anneal"] = "mst-dp"
 
 
-class CompactKeys(Section):
+class CompactKeys(ComputationKeys):
     """The size and precision of a compact reading, which `docs/protocol.md` explains."""
 
     compact_interferers: int = Field(default=40, ge=1)

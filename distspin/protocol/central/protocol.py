@@ -12,7 +12,8 @@ from collections.abc import Collection, Mapping, Sequence
 
 from distspin.protocol.base import Link, Protocol
 from distspin.protocol.central import stepped
-from distspin.protocol.central.controller import Reading, measurement_of, reading_of, readings_message, solve
+from distspin.protocol.central.computation import compute
+from distspin.protocol.central.controller import Reading, Solution, measurement_of, reading_of, readings_message, solve
 from distspin.protocol.central.keys import CentralKeys
 from distspin.protocol.central.messages import Assign, Decline, Explore, Readings
 from distspin.protocol.wire.message import Message
@@ -90,10 +91,14 @@ class Central(Protocol):
             link.send(self._parent, readings_message(self._controller, readings))
             return
         measurements = {reading[0]: measurement_of(reading, link.tuning.inr_step_db) for reading in readings}
-        solution = solve(link.keys(CentralKeys).controller, link.utility, link.tuning.seed, measurements)
+        method = link.keys(CentralKeys).controller
+        compute(link, lambda: solve(method, link.utility, link.tuning.seed, measurements), self._announce)
+
+    def _announce(self, solution: Solution) -> None:
+        """Take over the tree that the controller's optimizer found, and hand out its spins."""
         self._tree, self._bounded = solution.tree, solution.bounded
         for first, second in self._tree:
-            link.host.note("branch", "optimize", {"link": first, "peer": second})
+            self.link.host.note("branch", "optimize", {"link": first, "peer": second})
         self._assign({number for number, spin in solution.spins.items() if spin})
 
     def _assign(self, ones: set[int]) -> None:

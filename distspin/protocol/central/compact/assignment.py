@@ -9,6 +9,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from distspin.optimize.signed import components
+from distspin.optimize.work import count_work
 from distspin.protocol.base import Link
 from distspin.protocol.central.compact.messages import NO_SPIN, Reading
 from distspin.protocol.central.compact.sketch import measurement_of
@@ -27,6 +28,10 @@ _UNREPORTED_WEIGHT = 2
 probably suit that cell, and it has about as much to lose itself."""
 _RELATIVE_ROUNDING, _ABSOLUTE_ROUNDING = 1e-6, 1e-12
 """A smaller gain is taken for a rounding error. The first is relative to the mean switching cost."""
+_DECODING_STEPS = 3
+"""The work of decoding one link's sketch, in the steps of `optimize/work.py`."""
+_PASS_LOOKUPS, _PASS_STEPS = 8, 6
+"""The work of one pass of the local search over all entries: the look-ups for each entry, and the fixed steps."""
 
 
 class SpinAssignment:
@@ -72,6 +77,7 @@ class SpinAssignment:
         if self._sketches.get(link) != sketch:
             self._sketches[link] = sketch
             self._measurements[link] = measurement_of(sketch, self._link.keys(CompactKeys).compact_step_db)
+            count_work(0, _DECODING_STEPS * self._measurements[link].link_count)
         return self._measurements[link]
 
 
@@ -93,6 +99,7 @@ class _LocalSearch:
 
         inr = np.concatenate([_entries(cell) for cell in cells])
         source_address = np.concatenate([np.tile(cell.heard, cell.link_count) for cell in cells])
+        count_work(_PASS_LOOKUPS * len(inr), _PASS_STEPS)
         entries_per_link = np.repeat([len(cell.heard) for cell in cells], sizes)
         victim = np.repeat(np.arange(self._link_count), entries_per_link)
         source = addresses.searchsorted(source_address).clip(max=len(addresses) - 1)
@@ -134,6 +141,7 @@ class _LocalSearch:
         first_effect = effect_group.searchsorted(np.arange(cell_count + 1))
         least_gain = _RELATIVE_ROUNDING * self._cost.mean() + _ABSOLUTE_ROUNDING
         while True:
+            count_work(_PASS_LOOKUPS * len(entries), _PASS_STEPS)
             relative = spins[victim_cell] ^ spins[self._source]
             now, flipped = self._inr[entries, relative], self._inr[entries, 1 - relative]
             change = _sum_by_index(effect_index, np.tile((flipped - now)[crossing], (2, 1)), len(effects))

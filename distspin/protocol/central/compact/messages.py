@@ -53,3 +53,27 @@ class Assign(Message):
 
     zeros: LinkSet
     ones: LinkSet
+
+
+@message("tree", 12, FAMILY)
+class Seek(Message):
+    """Send me an Offer once you have this revision or a newer one."""
+
+    wave: Wave
+    revision: Count
+
+
+@message("tree", 13, FAMILY)
+class Offer(Message):
+    """You may report through me. I have this revision, and am `depth` hops from the controller."""
+
+    wave: Wave
+    revision: Count
+    depth: Count
+
+
+@message("tree", 14, FAMILY)
+class Detach(Message):
+    """I and all the links below me no longer report through you."""
+
+    wave: Wave

@@ -3,9 +3,8 @@
 A *reading* is a link's spin and a short form of its measurement. A *wave* of Explore messages, which each link passes
 on, builds a tree with the controller at its root. The tree stays, and each link keeps the readings that it relayed.
 
-A link that loses its parent sends those readings to another neighbour that is nearer to the controller. Nearness is
-compared by depth and then by address, so no cycle can form. If there is no such neighbour, the link starts a wave of
-the next *generation*, which replaces the old tree.
+A link that loses its parent is an *orphan*. It finds another parent as `route.py` explains, and sends it those
+readings. If it finds none, it starts a wave of the next *generation*, which replaces the old tree.
 """
 
 import math
@@ -13,8 +12,21 @@ from collections.abc import Collection, Mapping
 
 from distspin.protocol.base import ContinuousProtocol, Link
 from distspin.protocol.central.compact.assignment import SpinAssignment
-from distspin.protocol.central.compact.messages import NO_SPIN, Assign, Decline, Explore, Reading, Readings, Wave
+from distspin.protocol.central.compact.messages import (
+    NO_SPIN,
+    Assign,
+    Decline,
+    Detach,
+    Explore,
+    Offer,
+    Reading,
+    Readings,
+    Seek,
+    Wave,
+)
+from distspin.protocol.central.compact.route import Route
 from distspin.protocol.central.compact.sketch import sketch_of
+from distspin.protocol.central.computation import compute
 from distspin.protocol.central.keys import CompactKeys
 from distspin.protocol.wire.message import Message
 
@@ -25,6 +37,9 @@ _FALLBACK_HOPS = 256
 """A link that has a lower neighbour waits this many hop times for a wave before it starts its own."""
 _RELAY_HOPS, _CONTROLLER_HOPS = 0.25, 6
 """A relay and the controller wait this many hop times for more changes before they act."""
+_SEARCH_HOPS, _SEARCH_HOPS_PER_DEPTH = 32, 4
+"""An orphan waits this many hop times for an Offer. The first part lets other orphans notice the same failure, and the
+second is for the way to the controller and back."""
 
 
 class CentralCompact(ContinuousProtocol):
@@ -36,13 +51,10 @@ class CentralCompact(ContinuousProtocol):
         super().__init__(link)
         self._spin, self._sketch = NO_SPIN, sketch_of(link.measurement, link.utility, link.keys(CompactKeys))
         self._wave: Wave = (_NO_GENERATION, link.number)
-        self._parent: int | None = None
+        self._route = Route(link, self._wave, parent=None, depth=0)
         self._assignment: SpinAssignment | None = None
         """Only the controller has one."""
-        self._depth = 0
-        self._has_reported = self._timer_running = False
-        self._depths: dict[int, int] = {}
-        """The depth of each neighbour that is known to be in this wave."""
+        self._has_reported = self._timer_running = self._is_computing = False
         self._asked: set[int] = set()
         """The neighbours that have not yet answered this link's Explore."""
         self._to_decline: set[int] = set()
@@ -66,15 +78,9 @@ class CentralCompact(ContinuousProtocol):
             if sender == self._parent:
                 self._assign(dict.fromkeys(message.zeros, 0) | dict.fromkeys(message.ones, 1))
             return
-        assert isinstance(message, Explore | Decline | Readings)
+        assert isinstance(message, Explore | Decline | Readings | Seek | Offer | Detach)
         if message.wave == self._wave:
-            if isinstance(message, Readings):
-                self._store(sender, message.readings, message.gone)
-            else:
-                self._depths[sender] = message.depth
-            if isinstance(message, Explore) and sender not in self._asked:  # Explores that cross answer each other
-                self._to_decline.add(sender)
-            self._asked.discard(sender)
+            self._receive_in_wave(sender, message)
         elif _wins(self._wave, message.wave):
             self._invite(sender)
         elif isinstance(message, Explore):
@@ -88,15 +94,16 @@ class CentralCompact(ContinuousProtocol):
     def neighbor_went(self, peer: int) -> None:
         self._asked.discard(peer)
         self._to_decline.discard(peer)
-        self._depths.pop(peer, None)
-        if peer in self._relayed:
-            self._store(peer, (), list(self._relayed[peer]))
-            del self._relayed[peer]
-        if peer == self._parent:
-            self._parent = self._nearer_neighbor()
+        self._drop_child(peer)
+        was_parent = peer == self._parent
+        self._route.forget(peer)
+        if was_parent:
             self._changes = dict(self._readings())
-            if self._parent is None:
+            _, controller = self._wave
+            if self._parent is None and (peer == controller or not self.link.neighbors):
                 self._start_wave_in(0)
+            elif self._parent is None:
+                self._search()
         elif not self._has_joined() and peer < self.link.number:
             self.start()
         self._report_soon()
@@ -109,7 +116,7 @@ class CentralCompact(ContinuousProtocol):
             self._report_soon()
 
     def at_rest(self) -> bool:
-        has_work = self._asked or self._changes or self._to_decline
+        has_work = self._asked or self._changes or self._to_decline or self._is_computing
         return self._is_attached() and self._spin != NO_SPIN and not has_work
 
     def waiting_for(self) -> Mapping[int, str]:
@@ -122,6 +129,36 @@ class CentralCompact(ContinuousProtocol):
     def partners(self) -> Collection[int]:
         return [*self._relayed] if self._parent is None else [self._parent, *self._relayed]
 
+    @property
+    def _parent(self) -> int | None:
+        return self._route.parent
+
+    def _receive_in_wave(self, sender: int, message: Explore | Decline | Readings | Seek | Offer | Detach) -> None:
+        """Handle a message of the wave that this link is in."""
+        if isinstance(message, Seek):
+            self._route.on_seek(sender, message)
+        elif isinstance(message, Offer):
+            self._on_offer(sender, message)
+        else:
+            if isinstance(message, Readings):
+                self._store(sender, message.readings, message.gone)
+            elif isinstance(message, Detach):
+                self._drop_child(sender)
+            else:
+                self._route.hear(sender, message.depth)
+            if isinstance(message, Explore) and sender not in self._asked:  # Explores that cross answer each other
+                self._to_decline.add(sender)
+            self._asked.discard(sender)
+
+    def _on_offer(self, sender: int, offer: Offer) -> None:
+        """Handle an Offer. If it gives this link a new parent, move the subtree's readings to that one."""
+        old_parent = self._parent
+        self._route.on_offer(sender, offer)
+        if self._parent != old_parent:
+            self._changes = dict(self._readings())
+            if old_parent is not None:
+                self.link.send(old_parent, Detach(self._wave))
+
     def _has_joined(self) -> bool:
         """Return whether this link has ever joined a wave."""
         generation, _ = self._wave
@@ -131,19 +168,29 @@ class CentralCompact(ContinuousProtocol):
         """Return whether this link has a parent or is the controller."""
         return self._parent is not None or self._assignment is not None
 
-    def _nearer_neighbor(self) -> int | None:
-        """Return the neighbour that is nearest to the controller, if it is nearer than this link."""
-        candidates = [(depth, peer) for peer, depth in self._depths.items()]
-        _, nearest = min([*candidates, (self._depth, self.link.number)])
-        return None if nearest == self.link.number else nearest
+    def _search(self) -> None:
+        """Seek a parent outside this orphan's subtree, then through the subtree, and in the end start a wave."""
+        link, route, revision = self.link, self._route, self._route.revision + 1
+        hops = _SEARCH_HOPS + _SEARCH_HOPS_PER_DEPTH * route.depth
+
+        def ask_subtree() -> None:
+            if route is self._route and route.revision < revision:
+                route.seek(link.neighbors, revision)
+                self._start_wave_in(hops)
+
+        route.seek(set(link.neighbors).difference(self._readings()), revision)
+        link.after(hops * link.hop_ms, ask_subtree)
 
     def _start_wave_in(self, hops: float) -> None:
-        """Start a wave after a delay, unless one arrives first. Higher addresses wait longer, so few waves compete."""
-        link, wave = self.link, self._wave
+        """Start a wave after a delay, unless a wave or an Offer comes first.
+
+        Higher addresses wait longer, so that few waves compete.
+        """
+        link, wave, revision = self.link, self._wave, self._route.revision
         generation, _ = wave
 
         def start_wave() -> None:
-            if self._wave == wave:
+            if self._wave == wave and self._route.revision == revision:
                 self._join((generation + 1, link.number), parent=None, depth=0, covered=())
                 self._report_soon()
 
@@ -156,18 +203,18 @@ class CentralCompact(ContinuousProtocol):
         """Join `wave`, and pass it on to the neighbours that are not `covered` and to the old parent and children."""
         link = self.link
         self._asked = set(link.neighbors).difference(covered).union(self.partners()) - {parent}
-        self._wave, self._parent, self._depth = wave, parent, depth
+        self._wave, self._route = wave, Route(link, wave, parent, depth)
         self._assignment = SpinAssignment(link) if parent is None else None
-        self._depths, self._to_decline, self._relayed = {}, set(), {}
-        self._has_reported = False
+        self._to_decline, self._relayed = set(), {}
+        self._has_reported = self._is_computing = False
         self._changes = dict(self._readings())
         link.send_to(self._asked, Explore(wave, depth, tuple(link.neighbors)))
 
     def _invite(self, peer: int) -> None:
         """Ask `peer` to join this link's wave, unless it has been asked or is known to be in it."""
-        if not (peer in self._asked or peer in self._depths or peer in self._relayed or peer == self._parent):
+        if not (peer in self._asked or peer in self._relayed or self._route.knows(peer)):
             self._asked.add(peer)
-            self.link.send(peer, Explore(self._wave, self._depth, ()))
+            self.link.send(peer, Explore(self._wave, self._route.depth, ()))
 
     def _readings(self) -> dict[int, Reading]:
         """Return the readings of this link's whole subtree, by address."""
@@ -177,13 +224,22 @@ class CentralCompact(ContinuousProtocol):
     def _store(self, child: int, readings: Collection[Reading], gone: Collection[int]) -> None:
         """Store the changes that a child reports, and note them for the parent."""
         kept = self._relayed.setdefault(child, {})
-        new = {reading[0]: reading for reading in readings}
+        # A child that used to be above this link may still hold an old copy of this link's own reading.
+        new = {reading[0]: reading for reading in readings if reading[0] != self.link.number}
         kept |= new
         self._changes |= new
         for link in gone:
+            if link == self.link.number:
+                continue
             kept.pop(link, None)
             # The link is not gone from this subtree if it now reports through another child.
             self._changes[link] = next((other[link] for other in self._relayed.values() if link in other), None)
+
+    def _drop_child(self, peer: int) -> None:
+        """Note that all the links that reported through `peer`, if any did, are gone."""
+        if peer in self._relayed:
+            self._store(peer, (), list(self._relayed[peer]))
+            del self._relayed[peer]
 
     def _report_soon(self) -> None:
         """Send the first report of a wave as soon as possible. Gather later changes, and Declines, for a short time."""
@@ -195,12 +251,12 @@ class CentralCompact(ContinuousProtocol):
             self.link.after(hops * self.link.hop_ms, self._on_timer)
 
     def _on_timer(self) -> None:
-        self.link.send_to(self._to_decline, Decline(self._wave, self._depth))
+        self.link.send_to(self._to_decline, Decline(self._wave, self._route.depth))
         self._timer_running, self._to_decline = False, set()
         self._report()
 
     def _can_report(self) -> bool:
-        return bool(self._changes) and not self._asked and self._is_attached()
+        return bool(self._changes) and not self._asked and self._is_attached() and not self._is_computing
 
     def _report(self) -> None:
         """Send the changes to the parent. The controller chooses spins for them instead."""
@@ -213,9 +269,21 @@ class CentralCompact(ContinuousProtocol):
             gone = tuple(sorted(link for link, reading in changes.items() if not reading))
             self.link.send(self._parent, Readings(self._wave, readings, gone))
         elif self._assignment and readings:  # a link that is only out of reach still interferes as before
-            changed = self._assignment.update(self._readings())
+            self._optimize(self._assignment, readings)
+
+    def _optimize(self, assignment: SpinAssignment, new: Collection[Reading]) -> None:
+        """Choose spins, and send them when the computation is over. Readings that arrive until then wait."""
+
+        def answer(changed: dict[int, int]) -> None:
+            if assignment is not self._assignment:  # This link has joined another wave in the meantime.
+                return
+            self._is_computing = False
             # Every reading is answered. It may have come by a new path, after the last answer was lost on the old one.
-            self._assign(changed | {address: self._assignment[address] for address, _, _ in readings})
+            self._assign(changed | {address: assignment[address] for address, _, _ in new})
+            self._report()
+
+        self._is_computing = True
+        compute(self.link, lambda: assignment.update(self._readings()), answer)
 
     def _assign(self, spins: dict[int, int]) -> None:
         """Send each child the spins that belong to its subtree, and take this link's spin if it is among them."""
