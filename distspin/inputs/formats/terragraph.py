@@ -13,7 +13,7 @@ from distspin.inputs.account import counted, first_few
 from distspin.inputs.formats.features import as_field
 from distspin.inputs.scenario.network_keys import SitesNetwork
 from distspin.inputs.sites.inventory import Inventory
-from distspin.inputs.sites.named import Tables, read_named
+from distspin.inputs.sites.named import Tables, composed, read_named
 from distspin.inputs.tables import columns
 from distspin.inputs.tables.sheet import Row
 from distspin.inputs.tables.source import Source
@@ -87,6 +87,9 @@ def read_topology(source: Source, topology: dict[str, Any], keys: SitesNetwork) 
         source.make_table(["name", "site_name", "polarity"], radio_rows, "node"),
     )
     inventory = read_named(tables, keys)
+    mac_of = {composed(radio_name(*end)): end.mac for link in wireless for end in link.ends}
+    for radio in inventory.radios:
+        radio.mac = mac_of[radio.name]
     used = {"site": "sites.name", "lat": "latitude", "lon": "longitude", "height_m": "altitude", "radio": "nodes.name"}
     used |= {"link": "links.name", "left": "a_node_name, a_node_mac", "right": "z_node_name, z_node_mac"}
     if any("slot" in radio.settings for radio in inventory.radios):

@@ -1,7 +1,10 @@
 """Save a network as a NumPy archive (`network.npz`), and load it again exactly.
 
-The arrays in the archive are named after the fields of `RadioNetwork`, `Geometry`, `Cells`, `Sites` and
-`Propagation`, and for the last three after the class too. Renaming any of these would make saved files unreadable.
+The arrays in the archive are named after the fields of `RadioNetwork`, `Geometry`, `Cells`, `Sites`, `Radios` and
+`Propagation`, and for the last four after the class too. Renaming any of these would make saved files unreadable.
+
+A network is stored in the lowest format that can hold it. An earlier release then opens all that it understands, and
+refuses the rest.
 """
 
 import json
@@ -15,14 +18,15 @@ from distspin.errors import InputError
 from distspin.inputs.account import printable
 from distspin.radio.network.cells import Cells
 from distspin.radio.network.model import Geometry, RadioNetwork
-from distspin.radio.network.sites import RADIO_ARRAYS, Propagation, Sites
+from distspin.radio.network.radios import Radios
+from distspin.radio.network.sites import OPTIONAL_RADIO_ARRAYS, RADIO_ARRAYS, Propagation, Sites
 from distspin.radio.propagation.antennas import PATTERNS
 
 FORMAT = 1
 CELLS_FORMAT = 2
-"""The format of a network with cells or sites. A release that knows only format 1 refuses it, and so cannot take its
-links for lone links.
-"""
+"""The format of a network with cells or sites."""
+DETAILS_FORMAT = 3
+"""The format of a network that has `Radios`, or any field of a part whose default is None."""
 
 _ARRAYS = ("snr", "pairs", "inr", "faint", "power")
 _MAX_BYTES = 2 << 30
@@ -36,11 +40,21 @@ def save_network(network: RadioNetwork, path: Path) -> None:
     arrays = {name: getattr(network, name) for name in _ARRAYS}
     if network.geometry:
         arrays |= {field.name: getattr(network.geometry, field.name) for field in fields(Geometry)}
-    plain = network.cells.all_lone and not network.sites
-    if not plain:
-        arrays |= _to_arrays(network.cells) | _to_arrays(network.sites) | _to_arrays(network.propagation)
+    version = _format_of(network)
+    if version != FORMAT:
+        for part in (network.cells, network.sites, network.propagation, network.radios):
+            arrays |= _to_arrays(part)
         arrays["averaged"] = network.averaged
-    np.savez(path, format=FORMAT if plain else CELLS_FORMAT, ids=_json_bytes(network.ids), **arrays)
+    np.savez(path, format=version, ids=_json_bytes(network.ids), **arrays)
+
+
+def _format_of(network: RadioNetwork) -> int:
+    """Return the lowest format that can hold `network`."""
+    parts = [part for part in (network.cells, network.sites, network.propagation) if part is not None]
+    details = [getattr(part, field.name) for part in parts for field in fields(part) if field.default is None]
+    if network.radios or any(detail is not None for detail in details):
+        return DETAILS_FORMAT
+    return FORMAT if network.cells.all_lone and not network.sites else CELLS_FORMAT
 
 
 def _json_bytes(names: tuple[str, ...]) -> Any:
@@ -48,7 +62,7 @@ def _json_bytes(names: tuple[str, ...]) -> Any:
     return np.frombuffer(json.dumps(names).encode(), dtype=np.uint8)
 
 
-def _to_arrays(part: Cells | Sites | Propagation | None) -> dict[str, Any]:
+def _to_arrays(part: Cells | Sites | Propagation | Radios | None) -> dict[str, Any]:
     """Return the fields of `part` under names such as `cells.share`. Fields that are None are left out."""
     if part is None:
         return {}
@@ -65,9 +79,9 @@ def _from_arrays(kind: Any, stored: Any) -> Any:
     values: dict[str, Any] = {}
     for field in fields(kind):
         name = f"{kind.__name__.lower()}.{field.name}"
-        if field.name == "lon_lat" and name not in stored:
+        if (field.default is None or field.name == "lon_lat") and name not in stored:
             values[field.name] = None
-        elif field.name.endswith("_ids") or field.name == "antenna":
+        elif field.name.endswith(("_ids", "_macs")) or field.name == "antenna":
             values[field.name] = tuple(json.loads(stored[name].tobytes()))
         else:
             values[field.name] = float(stored[name]) if kind is Propagation else stored[name]
@@ -80,7 +94,7 @@ def load_network(path: Path) -> RadioNetwork:
         with np.load(path) as stored:
             if sum(member.file_size for member in stored.zip.infolist()) > _MAX_BYTES:
                 raise ValueError("it is too large")
-            if stored["format"] not in (FORMAT, CELLS_FORMAT):
+            if stored["format"] not in (FORMAT, CELLS_FORMAT, DETAILS_FORMAT):
                 version = printable(str(stored["format"]), 20)
                 raise InputError(f"{path}: has format {version}, from a later release. Upgrade distspin.")
             geometry = None
@@ -89,10 +103,12 @@ def load_network(path: Path) -> RadioNetwork:
                 geometry = Geometry(**{field.name: stored[field.name][()] for field in fields(Geometry)})
             ids = tuple(json.loads(stored["ids"].tobytes()))
             parts = {name: stored[name] for name in _ARRAYS}
-            if stored["format"] == CELLS_FORMAT:
+            if stored["format"] != FORMAT:
                 parts |= {"cells": _from_arrays(Cells, stored), "averaged": bool(stored["averaged"])}
             if "sites.ends" in stored:
                 parts |= {"sites": _from_arrays(Sites, stored), "propagation": _from_arrays(Propagation, stored)}
+            if "radios.slot" in stored:
+                parts["radios"] = _from_arrays(Radios, stored)
             network = RadioNetwork(ids, **parts, geometry=geometry)
         check_network(network)
     except InputError:
@@ -125,6 +141,8 @@ def check_network(network: RadioNetwork) -> None:
     _check_cells(network.cells, link_count)
     if network.sites:
         _check_sites(network.sites, network)
+    if network.sites or network.radios:
+        _check_radios(network)
 
 
 def _check_cells(cells: Cells, link_count: int) -> None:
@@ -145,15 +163,26 @@ def _check_cells(cells: Cells, link_count: int) -> None:
         raise ValueError("the turns do not fit the shares")
 
 
+def _check_radios(network: RadioNetwork) -> None:
+    """Raise ValueError unless each radio has a name, a possible slot, and a pin or none."""
+    count, slots, pinned = network.radio_count, network.radio_slots_today, network.pinned_radios
+    texts = [names for names in (network.radio_ids, network.radio_macs) if names is not None]
+    named = all(len(names) == count and all(isinstance(name, str) for name in names) for names in texts)
+    fits = slots.shape == pinned.shape == (count,) and slots.dtype.kind == "i" and pinned.dtype == bool
+    if not (named and fits and np.isin(slots, (-1, 0, 1)).all()):
+        raise ValueError("the radios do not fit the links")
+
+
 def _check_sites(sites: Sites, network: RadioNetwork) -> None:
     """Raise ValueError unless `sites` describe the links of `network`, and every index is in range."""
     site_count, radio_count = len(sites.site_ids), len(sites.radio_ids)
+    optional = [name for name in OPTIONAL_RADIO_ARRAYS if getattr(sites, name) is not None]
     fits = (
         sites.link_ids == network.ids
         and np.array_equal(sites.ends, network.cells.radios)
         and sites.position_m.shape == (site_count, 3)
         and (sites.lon_lat is None or sites.lon_lat.shape == (site_count, 2))
-        and all(np.shape(getattr(sites, name)) == (radio_count,) for name in (*RADIO_ARRAYS, "antenna"))
+        and all(np.shape(getattr(sites, name)) == (radio_count,) for name in (*RADIO_ARRAYS, *optional, "antenna"))
         and set(sites.antenna) <= PATTERNS.keys()
     )
     indices = (sites.ends, radio_count), (sites.site, site_count), (sites.channel, len(sites.channel_ids))

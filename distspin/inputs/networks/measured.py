@@ -4,6 +4,7 @@ import json
 import re
 import unicodedata
 from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,11 +13,15 @@ from distspin.errors import InputError
 from distspin.inputs.account import Account, counted, first_few
 from distspin.inputs.readings.powers import Powers, read_powers
 from distspin.inputs.scenario.network_keys import MeasuredNetwork
+from distspin.inputs.sites.channels import CellSettings
+from distspin.inputs.sites.inventory import Radio
+from distspin.inputs.sites.named import join_radios
 from distspin.inputs.sites.rows import find_repeats, merge_repeats, name_links, read_link_rows, table_of_names
 from distspin.inputs.tables import columns
 from distspin.inputs.tables.source import Source
 from distspin.radio.network.from_paths import network_of_paths
 from distspin.radio.network.model import RadioNetwork
+from distspin.radio.network.radios import Radios
 
 Links = dict[str, tuple[str, str]]
 """Each link's left and right node."""
@@ -34,17 +39,31 @@ def read_measured(keys: MeasuredNetwork, account: Account) -> RadioNetwork:
             raise source.error("no two nodes are measured both ways, so there is no link. Add such rows.")
         source.note(_pairing_note(links, len(nodes)))
         account.assumed["links"] = "the nodes paired, strongest first"
+        radios = _radios(links, dict.fromkeys(links, str(source.path)))
     else:
-        links = read_links(Source(keys.links, keys, account), Path(keys.gains).name, powers)
+        links, radios = read_links(Source(keys.links, keys, account), Path(keys.gains).name, powers)
     used = {node for ends in links.values() for node in ends}
     account.leave_out("nodes", sorted(nodes - used, key=lambda node: (len(node), node)))
     for text in _spelling_notes(nodes, used if keys.links else set())[:_MAX_SPELLING_NOTES]:
         source.note(text)
     noise_dbm = account.setting(keys, "noise_dbm", keys.noise_dbm)
     try:
-        return _network(links, powers, 10 ** (noise_dbm / 10))
+        network = _network(links, [radio.name for radio in radios], powers, 10 ** (noise_dbm / 10))
     except InputError as error:
         raise InputError(f"{keys.links or keys.gains}: {error}") from error
+    ends = {name: (left, right) for name, (left, right) in zip(links, network.cells.radios.tolist(), strict=True)}
+    settings = CellSettings(Path(keys.links or keys.gains), radios, ends)
+    slots, pinned = settings.slots(account), settings.pins(account, pin_hubs=keys.pin_hubs)
+    return replace(network, radios=Radios(tuple(radio.name for radio in radios), slots, pinned))
+
+
+def _radios(links: Links, where: dict[str, str]) -> list[Radio]:
+    """Make a radio of each node, in the order of the links. `where` has the file and line of each link."""
+    radios: dict[str, Radio] = {}
+    for link, ends in links.items():
+        for node in ends:
+            radios.setdefault(node, Radio(node, len(radios), where[link], {}))
+    return list(radios.values())
 
 
 def _pairing_note(links: Links, node_count: int) -> str:
@@ -61,12 +80,12 @@ def _pairing_note(links: Links, node_count: int) -> str:
     )
 
 
-def read_links(source: Source, gains: str, powers: Powers) -> Links:
-    """Read the table of links, and check that each is measured both ways. `gains` names the file of the powers."""
+def read_links(source: Source, gains: str, powers: Powers) -> tuple[Links, list[Radio]]:
+    """Read the links and their radios, and check that each link is measured both ways in the file `gains`."""
     table = table_of_names(source)
     if table is None:
         raise source.no_header(columns.ENDS)
-    rows = read_link_rows(table, (), (), skip_wired=False)
+    rows = read_link_rows(table, (), columns.PLAN, skip_wired=False)
     rows = merge_repeats(table, rows, find_repeats(rows, lambda end: end.name))
     name_links(table, rows)
     table.record("links between nodes")
@@ -79,7 +98,9 @@ def read_links(source: Source, gains: str, powers: Powers) -> Links:
             if (tx, rx) not in powers:
                 problem = f"link {row.name!r} has no measurement from {tx!r} to {rx!r} in {gains}"
                 raise table.error(row.line, f"{problem}. Add one, check the spelling, or remove the link.")
-    return links
+    radios = _radios(links, {row.name: table.where(row.line) for row in rows})
+    join_radios(table, rows, radios)
+    return links, radios
 
 
 def _spelling_notes(nodes: set[str], linked: set[str]) -> list[str]:
@@ -130,9 +151,8 @@ def pair_nodes(powers: Powers) -> Links:
     return links
 
 
-def _network(links: Links, powers: Powers, noise_mw: float) -> RadioNetwork:
+def _network(links: Links, nodes: list[str], powers: Powers, noise_mw: float) -> RadioNetwork:
     """Build the network from the powers between nodes. Each node is a radio, which several links may share."""
-    nodes = list(dict.fromkeys(node for ends in links.values() for node in ends))
     number = {node: index for index, node in enumerate(nodes)}
     radios = np.array([[number[node] for node in ends] for ends in links.values()])
     snr = np.array([[powers[left, right], powers[right, left]] for left, right in links.values()]) / noise_mw

@@ -23,7 +23,7 @@ from distspin.radio.arrays import Floats
 from distspin.radio.network.sites import Propagation, Sites
 from distspin.radio.propagation.layout import Layout
 
-_SETTINGS = [column for column in columns.SETTINGS if column is not columns.SLOT]
+_SETTINGS = [column for column in columns.SETTINGS if column not in columns.PLAN]
 
 _SURVEY_ERROR_SHARE, _SURVEY_ERROR_M = 0.01, 10
 """Two surveys of one link may differ by this share of its length, but by no more than this many metres."""

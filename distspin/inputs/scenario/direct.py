@@ -101,7 +101,9 @@ def _kind_of_positioned_links(table: Table, axes: list[columns.Column]) -> str:
     links = read_link_rows(bind_end_names(table), axes, (), skip_wired=True)
     both_ways = [repeat for repeat in find_repeats(links, lambda end: end.position) if repeat.is_reversed]
     links = merge_repeats(table, links, both_ways)
-    has_plan = any(map(table.candidates, (columns.SLOT, *columns.END_SETTINGS["slot"])))
+    has_plan = any(
+        table.candidates(each) for column in columns.PLAN for each in (column, *columns.END_SETTINGS[column.name])
+    )
     return "sites" if has_plan or links_that_meet(links) or links_that_share_a_name(links) else "positions"
 
 

@@ -77,6 +77,7 @@ class MeasuredNetwork(TableKeys):
     layout: Literal["list", "matrix", "labelled-matrix"] | None = None
     senders: Literal["rows", "columns"] | None = None
     variable: str | None = None
+    pin_hubs: bool = False
 
 
 class ModelledKeys(TableKeys):
@@ -128,6 +129,7 @@ class SitesNetwork(ModelledKeys):
     site_isolation_db: float = Field(default=70, ge=0, le=300)
     site_radius_m: float = Field(default=1, ge=0, le=1e4)
     height_m: float | None = Field(default=None, ge=-1e4, le=1e5)
+    pin_hubs: bool = False
 
 
 class HeldNetwork(Held):

@@ -1,4 +1,4 @@
-"""Work out each radio's channel, frequency and slot.
+"""Work out each radio's channel, frequency, slot and pin.
 
 A *cell* is a group of links that are joined by shared radios. All its radios must have the same channel and frequency,
 and the two ends of each link must send in opposite slots. So what the files say about one radio holds for its cell.
@@ -7,6 +7,7 @@ and the two ends of each link must send in opposite slots. So what the files say
 import re
 from collections.abc import Sequence
 from itertools import pairwise
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,8 @@ import numpy as np
 from distspin.errors import InputError
 from distspin.inputs.account import Account, counted, first_few
 from distspin.inputs.scenario.network_keys import ModelledKeys
-from distspin.inputs.sites.inventory import Inventory
-from distspin.radio.arrays import Ints
+from distspin.inputs.sites.inventory import Inventory, Radio
+from distspin.radio.arrays import Ints, Mask
 from distspin.radio.network.cells import Cells
 from distspin.radio.propagation.layout import MAX_DENSE_LINKS
 
@@ -29,22 +30,23 @@ _LABEL_IS_MHZ_ABOVE = 2000
 class CellSettings:
     """Spreads a setting from the radios that have it to the other radios of their cell, and refuses conflicts."""
 
-    def __init__(self, inventory: Inventory) -> None:
-        self._radios = inventory.radios
-        ends = np.array(list(inventory.links.values()))
+    def __init__(self, path: Path, radios: list[Radio], links: dict[str, tuple[int, int]]) -> None:
+        self._path, self._radios = path, radios
+        ends = np.array(list(links.values()))
         served = np.bincount(ends.ravel())
         if served.max() > MAX_DENSE_LINKS:
             busiest = self._radios[served.argmax()]
             problem = f"the radio {busiest.name!r} serves over {MAX_DENSE_LINKS:,} links"
             raise InputError(f"{busiest.where}: {problem}. Check the links' ends.")
         try:
-            cells = Cells.of_radios(ends, list(inventory.links), [radio.name for radio in self._radios])
+            cells = Cells.of_radios(ends, list(links), [radio.name for radio in self._radios])
         except InputError as error:
-            raise InputError(f"{inventory.path}: {error}") from error
+            raise InputError(f"{path}: {error}") from error
         # A cell has two sides, and each of its links joins a radio on one side to a radio on the other.
         self._cell, self._side = np.empty((2, len(self._radios)), dtype=np.int64)
         self._cell[ends] = cells.of[:, None]
         self._side[ends] = cells.flip[:, None] ^ np.arange(2)
+        self._hubs = cells.hubs
 
     def _by_cell(self, values: Sequence[Any], problem: str) -> list[Any]:
         """Return for each radio the value that its cell has, or None. If a cell has two values, report `problem`."""
@@ -64,13 +66,28 @@ class CellSettings:
         given = [radio.settings.get(setting) for radio in self._radios]
         return self._by_cell(given, f"differ in {setting}. Both ends of a TDD link share it; correct one.")
 
-    def slots(self) -> Ints:
+    def slots(self, account: Account) -> Ints:
         """Return each radio's slot, or -1 where no radio of its cell has one."""
         given = (radio.settings.get("slot") for radio in self._radios)
         spins = [None if slot is None else slot ^ side for slot, side in zip(given, self._side.tolist(), strict=True)]
         hint = 'Correct one, or ignore the plan with network.columns.slot = "".'
         spins = self._by_cell(spins, f"their slots would have the two ends of a link send at once. {hint}")
+        if 0 < (unknown := spins.count(None)) < len(spins):
+            problem = f"{counted(unknown, 'radio')} of {len(spins):,} have no slot, so today's plan is incomplete."
+            account.note(f"{self._path.name}: {problem}")
         return np.array([-1 if spin is None else spin ^ side for spin, side in zip(spins, self._side, strict=True)])
+
+    def pins(self, account: Account, *, pin_hubs: bool) -> Mask | None:
+        """Return a mask of the pinned radios, or None if there are none."""
+        pinned = np.array(["pinned" in radio.settings for radio in self._radios])
+        if pin_hubs:
+            pinned |= self._hubs
+            if not self._hubs.any():
+                account.note(
+                    f"{self._path.name}: no radio has several links, so network.pin_hubs pins nothing. "
+                    "A pinned column can pin any radio."
+                )
+        return pinned if pinned.any() else None
 
 
 def _note_similar_labels(labels: list[str], file: str, account: Account) -> None:

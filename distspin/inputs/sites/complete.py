@@ -63,15 +63,14 @@ class _Completion:
         return self.account.setting(self.keys, name, self.defaults.get(name))
 
     def result(self) -> tuple[Sites, Propagation]:
-        inventory, radios, cell_settings = self.inventory, self.inventory.radios, CellSettings(self.inventory)
+        inventory, radios = self.inventory, self.inventory.radios
+        cell_settings = CellSettings(inventory.path, radios, inventory.links)
         frequencies = cell_settings.common("frequency_mhz")
         channels = channel_names(inventory, cell_settings, frequencies, self.keys, self.account)
         channel_index = {name: index for index, name in enumerate(dict.fromkeys(channels))}
         antennas = [self.antenna(radio, links) for radio, links in zip(radios, self.link_counts, strict=True)]
         gains = [self.gain(radio, kind) for radio, kind in zip(radios, antennas, strict=True)]
-        slots = cell_settings.slots()
-        if 0 < (unknown := int((slots < 0).sum())) < len(slots):
-            self.note(f"{counted(unknown, 'radio')} of {len(slots):,} have no slot, so today's plan is incomplete.")
+        slots, macs = cell_settings.slots(self.account), tuple(radio.mac for radio in radios)
         sites = Sites(
             site_ids=tuple(inventory.site_ids),
             position_m=np.column_stack([inventory.position_m, self.heights()]),
@@ -89,6 +88,10 @@ class _Completion:
             channel_ids=tuple(channel_index),
             link_ids=tuple(inventory.links),
             ends=self.ends,
+            pinned=cell_settings.pins(
+                self.account, pin_hubs=isinstance(self.keys, SitesNetwork) and self.keys.pin_hubs
+            ),
+            radio_macs=macs if any(macs) else None,
         )
         isolation_db = self.key("site_isolation_db") if isinstance(self.keys, SitesNetwork) else 0.0
         propagation = Propagation(

@@ -20,6 +20,7 @@ class Radio:
     where: str
     """The file and the line that an error about this radio names."""
     settings: Settings
+    mac: str = ""
 
 
 @dataclass

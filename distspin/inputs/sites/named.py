@@ -67,7 +67,7 @@ def read_named(tables: Tables, keys: SitesNetwork) -> Inventory:
     links = read_link_rows(tables.links, (), columns.SETTINGS, skip_wired=True)
     for link in links:
         for end in link.ends:
-            end.name = _composed(end.name)
+            end.name = composed(end.name)
     if tables.radios is None:
         links = without_loops(tables.links, links, lambda end: end.name)
     links = merge_repeats(tables.links, links, find_repeats(links, lambda end: end.name))
@@ -91,7 +91,7 @@ def read_named(tables: Tables, keys: SitesNetwork) -> Inventory:
         for name, radio in radio_rows.items():
             site = site_index[radio.site]
             radios.append(Radio(name, site, tables.radios.where(radio.line), site_settings[site] | radio.settings))
-        link_radios = _join_radios(tables.links, links, radios)
+        link_radios = join_radios(tables.links, links, radios)
     else:
         radios, link_radios = radio_for_each_end(tables.links, links, site_index, site_settings)
 
@@ -111,7 +111,7 @@ def _read_radios(table: Table, mentions: dict[str, _Mention]) -> dict[str, _Radi
     rows = _rows_by_name(table, columns.RADIO, mentions)
     bound = bind_settings(table.bind(columns.RADIO_SITE), {column.name: column for column in columns.SETTINGS})
     return {
-        name: _RadioRow(_composed(table.name(row, columns.RADIO_SITE)), row[0], read_settings(table, row, bound))
+        name: _RadioRow(composed(table.name(row, columns.RADIO_SITE)), row[0], read_settings(table, row, bound))
         for name, row in rows.items()
     }
 
@@ -124,7 +124,7 @@ def _note_close_sites(sites: Table, names: list[str], leaders: list[int]) -> Non
         )
 
 
-def _composed(name: str) -> str:
+def composed(name: str) -> str:
     """Return a name in Unicode's composed form, since tables from two systems may store an accent in two ways."""
     return unicodedata.normalize("NFC", name)
 
@@ -137,7 +137,7 @@ def _rows_by_name(table: Table, column: Column, mentions: dict[str, _Mention]) -
     all_rows = list(table.rows())
 
     def names_matched(index: int) -> int:
-        return len(mentions.keys() & {_composed(fields[index]) for _, fields in all_rows})
+        return len(mentions.keys() & {composed(fields[index]) for _, fields in all_rows})
 
     table.bind_at(column, max(table.candidates(column)[:_MAX_ID_COLUMNS], key=names_matched))
     rows: dict[str, Row] = {}
@@ -145,7 +145,7 @@ def _rows_by_name(table: Table, column: Column, mentions: dict[str, _Mention]) -
     if len(named) < len(all_rows):
         table.note(f"skipped {counted(len(all_rows) - len(named), 'row')} with a blank {column.name}.")
     for row in named:
-        name = _composed(table.name(row, column))
+        name = composed(table.name(row, column))
         first_line, first_fields = rows.setdefault(name, row)
         if first_fields != row[1] and name in mentions:
             earlier = table.row_name(first_line)
@@ -171,7 +171,7 @@ def _hint_for_unknown(name: str, known: Collection[str]) -> str:
     return hint if hint.startswith("Did") else f"Add it, or name one such as {first_few(known)}"
 
 
-def _join_radios(table: Table, links: list[LinkRow], radios: list[Radio]) -> dict[str, tuple[int, int]]:
+def join_radios(table: Table, links: list[LinkRow], radios: list[Radio]) -> dict[str, tuple[int, int]]:
     """Return the indices of each link's two radios, and give the radios the settings from the table of links."""
     radio_index = {radio.name: index for index, radio in enumerate(radios)}
     for link in links:

@@ -1,4 +1,4 @@
-"""Read a radio's *settings* from a row of a table: its antenna, power, channel, frequency and slot."""
+"""Read a radio's *settings* from a row of a table: its antenna, power, channel, frequency, slot and pin."""
 
 import re
 import unicodedata
@@ -20,9 +20,14 @@ _WORDS: dict[str, Mapping[str, str | int]] = {
         **dict.fromkeys(("steered", "phasedarray", "beamforming"), "steered"),
     },
     "slot": dict.fromkeys(("1", "odd", "a", "hybridodd"), 0) | dict.fromkeys(("2", "even", "b", "hybrideven"), 1),
+    "pinned": dict.fromkeys(("true", "yes", "y", "1"), True) | dict.fromkeys(("false", "no", "n", "0"), False),
 }
 """For the settings that are words, the value of each word that a user may write."""
-_CHOICES = {"antenna": "omni, sector, dish or steered", "slot": "1 or 2, odd or even, A or B"}
+_CHOICES = {
+    "antenna": "omni, sector, dish or steered",
+    "slot": "1 or 2, odd or even, A or B",
+    "pinned": "true or yes, false or no",
+}
 _UNSET = ("unassigned", "unknown", "auto")
 _MOST_GHZ, _LEAST_MHZ, _MOST_MHZ = 100, 100, 1e6
 """A carrier frequency with no unit is in GHz if it is below the first. The other two are its allowed range."""
@@ -101,7 +106,9 @@ def read_settings(table: Table, row: Row, bound: dict[Column, str]) -> Settings:
             if _as_word(field) not in _WORDS[setting]:
                 hint = f'Write {_CHOICES[setting]}, or ignore the column with network.columns.{column.name} = "".'
                 raise table.error(row[0], f"{column.name} is {field[:40]!r}. {hint}")
-            settings[setting] = _WORDS[setting][_as_word(field)]
+            # Only a pin is kept, so that a radio is pinned if any row says so.
+            if (value := _WORDS[setting][_as_word(field)]) is not False:
+                settings[setting] = value
             if "hybrid" in _as_word(field):
                 table.note("hybrid polarities count as odd or even; the airtime that they give up is not modelled.")
         elif column.units:

@@ -183,6 +183,9 @@ AZIMUTH = Column(
     "Give degrees clockwise from north.",
 )
 SLOT = Column("slot", ("slot", "polarity", "gender"))
+PINNED = Column("pinned", ("pinned", "ispinned"))
+PLAN = [SLOT, PINNED]
+"""The columns that give today's plan, and say what must stay as it is."""
 SETTINGS = [
     Column("antenna", ("antenna", "antennatype")),
     Column(
@@ -199,7 +202,7 @@ SETTINGS = [
     CHANNEL,
     FREQUENCY,
     Column("channel_width_mhz", ("channelwidth", "channelbandwidth"), (), HERTZ, (1e-3, 1e5), "Give MHz."),
-    SLOT,
+    *PLAN,
 ]
 """The columns of all the settings that a table may give a radio."""
 
@@ -225,6 +228,6 @@ NAMES = list(
 
 MAY_MATTER = re.compile(
     "power|pwr|eirp|gain|loss|noise|freq|chan|band|azim|bearing|heading|beam|anten|tilt|height|^alt|elev|^z[12ab]?$"
-    "|polar|slot|gender|status|active|enabled|width|^bw|radio|sector|wireless|wired|technology"
+    "|polar|slot|pinned|gender|status|active|enabled|width|^bw|radio|sector|wireless|wired|technology"
 )
 """Matches the bare names of columns that could change the result. The user is told if such a column is ignored."""

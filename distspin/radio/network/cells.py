@@ -82,6 +82,15 @@ class Cells:
         """(C,): each cell's first link."""
         return self.order[self.starts[:-1]]
 
+    @cached_property
+    def hubs(self) -> Mask:
+        """(R,): the radios that have several links, and as many as any radio of their cell."""
+        link_counts = np.bincount(self.radios.ravel())
+        most_in_cell = np.zeros(len(link_counts))
+        most_in_cell[self.radios] = np.rint(1 / self.share)[:, None]
+        hubs: Mask = (link_counts > 1) & (link_counts == most_in_cell)
+        return hubs
+
     def members(self, cell: int) -> Ints:
         """Return the links of `cell`, in ascending order."""
         return self.order[self.starts[cell] : self.starts[cell + 1]]

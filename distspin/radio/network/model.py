@@ -19,6 +19,7 @@ from distspin.radio.measurement import Measurement, score
 from distspin.radio.modem import SHANNON, Modem
 from distspin.radio.network.by_cell import Agents, by_cell, group_rows
 from distspin.radio.network.cells import Cells
+from distspin.radio.network.radios import Radios
 from distspin.radio.network.sites import Propagation, Sites
 from distspin.radio.utility import Utility, sum_rate
 
@@ -75,6 +76,8 @@ class RadioNetwork:
     """Whether `inr` is already multiplied by each interferer's share, as cells measure it. Data frames cannot be
     simulated on such a network.
     """
+    radios: Radios | None = None
+    """What is known about the radios, if the network has no `sites` to say it."""
 
     def __post_init__(self) -> None:
         if self.cells is _NO_CELLS_GIVEN:
@@ -82,6 +85,39 @@ class RadioNetwork:
 
     def __len__(self) -> int:
         return len(self.ids)
+
+    @property
+    def radio_count(self) -> int:
+        """How many radios there are. `cells.radios` has their numbers, which index the properties below."""
+        return int(self.cells.radios.max(initial=-1)) + 1
+
+    @property
+    def radio_ids(self) -> tuple[str, ...] | None:
+        """Each radio's name, or None if the input named none."""
+        known = self.sites or self.radios
+        return known.radio_ids if known else None
+
+    @property
+    def radio_macs(self) -> tuple[str, ...] | None:
+        """Each radio's MAC address, blank where it is not known, or None if the input gave none."""
+        return self.sites.radio_macs if self.sites else None
+
+    @property
+    def radio_slots_today(self) -> Ints:
+        """The slot in which each radio sends today, 0 or 1; -1 where that is not known."""
+        known = self.sites or self.radios
+        return known.slot if known else np.full(self.radio_count, -1)
+
+    @property
+    def pinned_radios(self) -> Mask:
+        """The radios that must keep today's slot. Where that is not known, it is the slot that `aligned` gives."""
+        known = self.sites or self.radios
+        return known.pinned if known and known.pinned is not None else np.zeros(self.radio_count, dtype=bool)
+
+    @property
+    def hub_radios(self) -> Mask:
+        """The radios that have several links, and as many as any radio of their cell."""
+        return self.cells.hubs
 
     @cached_property
     def long_term_inr(self) -> Floats:
@@ -214,6 +250,7 @@ class RadioNetwork:
             sites=self.sites.subset(links) if self.sites else None,
             propagation=self.propagation,
             averaged=self.averaged,
+            radios=self.radios.subset(np.unique(self.cells.radios[links])) if self.radios else None,
         )
 
 

@@ -9,6 +9,7 @@ from distspin.radio.arrays import Floats, Ints, Mask
 
 Antenna = Literal["omni", "sector", "dish", "steered"]
 RADIO_ARRAYS = ("site", "gain_dbi", "beamwidth_deg", "azimuth_deg", "power_dbm", "channel", "reference_loss_db", "slot")
+OPTIONAL_RADIO_ARRAYS = ("pinned",)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,16 +46,24 @@ class Sites:
     ends: Ints
     """(M, 2): each link's left and right radio."""
 
+    # The fields below are None in a network that does not need them.
+    pinned: Mask | None = None
+    """(R,): the radios that must keep today's slot."""
+    radio_macs: tuple[str, ...] | None = None
+    """Each radio's MAC address, which is blank where the file gives none."""
+
     def subset(self, links: Mask) -> "Sites":
         """Return only `links` and their radios, renumbered in the same order. Every site stays."""
         radios, ends = np.unique(self.ends[links], return_inverse=True)
+        arrays = {name: getattr(self, name) for name in RADIO_ARRAYS + OPTIONAL_RADIO_ARRAYS}
         return replace(
             self,
             radio_ids=tuple(self.radio_ids[radio] for radio in radios),
             antenna=tuple(self.antenna[radio] for radio in radios),
             link_ids=tuple(self.link_ids[link] for link in np.flatnonzero(links)),
             ends=ends.reshape(-1, 2),
-            **{name: getattr(self, name)[radios] for name in RADIO_ARRAYS},
+            radio_macs=None if self.radio_macs is None else tuple(self.radio_macs[radio] for radio in radios),
+            **{name: array[radios] for name, array in arrays.items() if array is not None},
         )
 
 
