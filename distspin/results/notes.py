@@ -2,7 +2,10 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from distspin.inputs.scenario.keys import Scenario
+from distspin.optimize.signed import components
 from distspin.radio.choice import EXACT_CHILDREN
 from distspin.radio.network.cells import RANDOM
 from distspin.radio.network.model import RadioNetwork
@@ -12,6 +15,8 @@ from distspin.sim.deployment import Outcome
 from distspin.sim.records import Convergence
 
 _MAX_EVENT_NOTES = 3
+_FEW_CELLS_SHARE = 0.1
+"""Cells that are cut off from the others get no note while they are at most this share of all cells."""
 
 
 def network_notes(network: RadioNetwork) -> list[str]:
@@ -64,7 +69,7 @@ def window_notes(scenario: Scenario, payoff: Payoff, convergences: Sequence[Conv
 
 
 def outcome_notes(outcome: Outcome) -> list[str]:
-    """Warn of a bounded search, of links that got no spin, and of a network in which no two links are neighbours."""
+    """Warn of a bounded search, of links with no spin, of links that do not coordinate, and of slower heartbeats."""
     notes = []
     if outcome.bounded:
         count, cells = len(outcome.bounded), outcome.network.cells
@@ -78,4 +83,40 @@ def outcome_notes(outcome: Outcome) -> list[str]:
         )
     if len(outcome.network.cells) > 1 and not outcome.graph.any():
         notes.append("No two links are neighbours, so there was nothing to agree on. Check the powers and thresholds.")
-    return notes
+    return [*notes, *_group_notes(outcome), *_heartbeat_notes(outcome)]
+
+
+def _group_notes(outcome: Outcome) -> list[str]:
+    """Point out groups of links that interfere with each other, and that no chain of neighbours connects."""
+    agents = outcome.network.agents
+    if outcome.graph.all() or not outcome.graph.any():
+        return []
+    group, component = components(len(agents), agents.pairs[outcome.graph]), components(len(agents), agents.pairs)
+    # Parts of the network that do not interfere lose nothing apart, so the largest group of each is not cut off.
+    largest_group = np.zeros(component.max() + 1, dtype=np.int64)
+    np.maximum.at(largest_group, component, np.bincount(group)[group])
+    if len(agents) - largest_group.sum() <= _FEW_CELLS_SHARE * len(agents):
+        return []
+    link_counts = np.bincount(group[agents.cells.of])
+    if outcome.air_share:
+        why = "Over the air, neighbours must decode each other, and reach protocol.neighbor_threshold_db if it is set."
+    else:
+        why = "A lower protocol.neighbor_threshold_db gives fewer groups."
+    return [
+        f"The links fall into {len(link_counts):,} groups that coordinate apart, and the largest has "
+        f"{link_counts.max():,} of {len(outcome.network):,} links. Each has its own tree or controller if the "
+        f"protocol uses one, and nobody manages the interference between them. {why}"
+    ]
+
+
+def _heartbeat_notes(outcome: Outcome) -> list[str]:
+    """Say so if agents use a longer period of heartbeats than the scenario sets."""
+    periods_ms, cells = outcome.raised_heartbeats_ms, outcome.network.cells
+    if not periods_ms:
+        return []
+    shortest, longest = (f"{round(period_ms, 1):,g}" for period_ms in (min(periods_ms), max(periods_ms)))
+    used = shortest if shortest == longest else f"between {shortest} and {longest}"
+    return [
+        f"protocol.heartbeat_ms is too short for control over the air, so {len(periods_ms):,} of {len(cells):,} "
+        f"{'links' if cells.all_lone else 'cells'} raised it to {used} ms. Faster heartbeats would jam the channel."
+    ]

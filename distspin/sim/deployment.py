@@ -34,9 +34,11 @@ from distspin.sim.clock import ms, ns
 from distspin.sim.ledger import Ledger
 from distspin.sim.observer import ContinuousObserver, EpochObserver
 from distspin.sim.records import Convergence, Signalling, Wait
+from distspin.sim.restarts import Restarts
 from distspin.sim.settings import time_limit_ms, timing_of, tuning_of
 from distspin.sim.station import Station, Surroundings
 from distspin.sim.timeline import Change, Timeline
+from distspin.sim.upkeep import upkeep_bytes_per_s
 from distspin.sim.world import World
 from distspin.trace.write import TraceWriter
 
@@ -61,12 +63,18 @@ class Outcome:
     """The cells that had too many children in the tree to try every combination of their spins."""
     convergence_ms: float | None
     """The time of the last convergence, or None if the run reached its time limit."""
+    last_spin_change_ms: float | None
+    """When a link last chose its first spin or another one, or None if no link ever did."""
     convergences: list[Convergence]
+    restarts: dict[str, int]
+    """How often a group of links started its protocol again, by reason."""
     signalling: Signalling
     waiting: list[Wait]
     """What the links were waiting for, if the run reached its time limit."""
     air_share: float
     """The share of each frame that control takes from the data."""
+    raised_heartbeats_ms: list[float]
+    """The period of heartbeats of each agent that found the scenario's `protocol.heartbeat_ms` too short."""
 
 
 class Deployment:
@@ -89,12 +97,15 @@ class Deployment:
         check_memory(scenario, len(network), len(network.pairs), self._edge_count)
         observer_class = ContinuousObserver if issubclass(self._protocol, ContinuousProtocol) else EpochObserver
         self._observer = observer_class(env, world, channel, self.ledger, self._timing)
+        self._restarts = Restarts(world, channel)
+        self._is_over, self._state_changes = False, 0
         self.watch: Callable[[int, str, Mapping[str, Any]], None] | None = None
         """If set, this is called at each change of an agent's state, with the link, the state and its details."""
 
         self._frame_ns = ns(scenario.data.frame_ms)
         self.switches: list[tuple[int, int, int]] = []
         """Every change of spin, as `(first frame, link, spin)`. These are by link, and not by cell."""
+        self._last_spin_change_ms: float | None = None
         self.end_frame = 0
         self._stored_epoch: dict[int, int] = {}
         """The epoch number of each link that has powered off. It is all that a link remembers after a crash."""
@@ -111,8 +122,11 @@ class Deployment:
         )
         channel.stations = [Station(number, surroundings) for number in range(len(self._names))]
 
-    def run(self, progress: Progress | None = None) -> Outcome:
-        """Simulate until the network has settled after the last event, or until the time limit."""
+    def run(self, progress: Progress | None = None, *, measure_upkeep: bool = True) -> Outcome:
+        """Simulate until the network has settled after the last event, or until the time limit.
+
+        With `measure_upkeep`, the agents then run on for a while, which changes nothing else in the outcome.
+        """
         env, settled, poll = self.env, self._observer.settled, self._observer.poll
         # If there can be only one epoch, the last acknowledgements and repeats end by themselves, and are all counted.
         # Beacons and heartbeats never end, so other runs stop as soon as the network has settled.
@@ -133,7 +147,17 @@ class Deployment:
             else self._time_limit
         )
         self.end_frame = self.frame_after(end)
-        return self._outcome(settled.triggered)
+        outcome, self._is_over = self._outcome(settled.triggered), True
+        outcome.signalling["detects_failures"] = self._timing.detects_failures
+        outcome.signalling["upkeep_bytes_per_s"] = (
+            upkeep_bytes_per_s(env, self.ledger, self._agents(), self._timing, lambda: self._state_changes)
+            if measure_upkeep and settled.triggered
+            else None
+        )
+        return outcome
+
+    def _agents(self) -> list[Agent]:
+        return [station.agent for station in self.channel.stations if station.agent]
 
     def _report_progress(self, progress: Progress) -> None:
         """Report the messages sent so far, out of a rough guess at the total that always stays ahead of them."""
@@ -175,6 +199,7 @@ class Deployment:
             if change.at > env.now:
                 yield env.timeout(change.at - env.now)
             self.world.apply(change, network, on_air)
+            self._restarts.world_changed()
             self._apply(change)
         if self.timeline.horizon > env.now:
             yield env.timeout(self.timeline.horizon - env.now)
@@ -215,6 +240,13 @@ class Deployment:
         self._on_spin(link, RANDOM)
 
     def _on_state(self, link: int, state: str, detail: Mapping[str, Any], event: int | None) -> None:
+        self._state_changes += 1
+        if self._is_over:
+            return
+        if state == "epoch" and isinstance(self._observer, EpochObserver):
+            agent = self.channel.stations[link].agent
+            assert agent is not None
+            self._restarts.epoch_began(link, agent.session.epoch, detail["reason"])
         self._observer.on_state(link, state, detail, event)
         if self.watch:
             self.watch(link, state, detail)
@@ -222,6 +254,10 @@ class Deployment:
     def _on_spin(self, link: int, spin: int) -> float:
         """Switch all links of a cell to its new spin at the next frame, and return when that frame begins, in ms."""
         frame = self.frame_after(self.env.now)
+        if self._is_over:
+            return ms(frame * self._frame_ns)
+        if spin not in (RANDOM, self._observer.spins[link]):
+            self._last_spin_change_ms = ms(self.env.now)
         cells = self.world.network.cells
         for member in cells.members(link).tolist():
             self.switches.append((frame, member, RANDOM if spin == RANDOM else spin ^ int(cells.flip[member])))
@@ -231,7 +267,7 @@ class Deployment:
     def _outcome(self, converged: bool) -> Outcome:
         world, observer, names = self.world, self._observer, self._names
         spins = world.network.cells.link_spins(observer.spins)[world.links_on_air]
-        agents = [station.agent for station in self.channel.stations if station.agent]
+        agents, heartbeat_ms = self._agents(), self._scenario.protocol.heartbeat_ms
         protocols = [agent.session.protocol for agent in agents if agent.session.protocol]
         # The outcome's network has only the surviving links, so they get new numbers.
         alive = {link: new_number for new_number, link in enumerate(np.flatnonzero(world.on_air).tolist())}
@@ -246,13 +282,16 @@ class Deployment:
             tree=sorted((alive[low], alive[high]) for low, high in edges if low in alive and high in alive),
             bounded=sorted({alive[link] for protocol in protocols for link in protocol.bounded() if link in alive}),
             convergence_ms=observer.convergences[-1]["end_ms"] if converged else None,
+            last_spin_change_ms=self._last_spin_change_ms,
             convergences=observer.convergences,
+            restarts=dict(self._restarts.by_reason),
             signalling=self.ledger.summary(self.channel.in_flight()),
             waiting=[
                 {"link": names[wait.link], "peer": None if wait.peer is None else names[wait.peer], "for": wait.what}
                 for wait in ([] if converged else observer.waiting())
             ],
             air_share=self._scenario.control.air_share if self._timing.air else 0.0,
+            raised_heartbeats_ms=[agent.tick_ms for agent in agents if heartbeat_ms and agent.tick_ms > heartbeat_ms],
         )
 
 

@@ -5,7 +5,8 @@ transmission, which is then a *bundle*. If the run has a trace, the ledger also 
 """
 
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any, cast
 
 import simpy
@@ -40,12 +41,26 @@ class Ledger:
         self._env, self._names, self.trace = env, names, trace
         self.cause: int | None = None
         """The id of the trace event that is being handled. It is recorded as the cause of the events that follow."""
+        self._start_counting()
+
+    def _start_counting(self) -> None:
         self._by_type: dict[type[Message], list[int]] = {}
         """For each message type, the number of transmissions and their bytes."""
         self._bundled: Counter[type[Message]] = Counter()
-        self.sent_messages, self.sent_bytes = [0] * len(names), [0] * len(names)
-        self.received_messages, self.received_bytes = [0] * len(names), [0] * len(names)
+        self.sent_messages, self.sent_bytes = [0] * len(self._names), [0] * len(self._names)
+        self.received_messages, self.received_bytes = [0] * len(self._names), [0] * len(self._names)
         self.extra_copies = self.retransmissions = self.duplicated = self.lost = 0
+
+    @contextmanager
+    def off_the_record(self) -> Iterator[None]:
+        """Count from zero and write no trace within this block. After it, the ledger is as it was before."""
+        before = vars(self).copy()
+        self.trace = None
+        self._start_counting()
+        try:
+            yield
+        finally:
+            vars(self).update(before)
 
     def send(self, packet: Packet, copies: int = 1) -> Ticket | None:
         """Count a transmission to `copies` addressees. If there is a trace, return the ticket of its `send` event."""
@@ -122,7 +137,7 @@ class Ledger:
         return sum(count for count, _ in self._by_type.values()), sum(size for _, size in self._by_type.values())
 
     def summary(self, in_flight: int) -> Signalling:
-        """Return the counts as the `signalling` field of a result."""
+        """Return the counts as the `signalling` field of a result, without the fields about its upkeep."""
         by_phase: dict[str, Traffic] = {phase: {"messages": 0, "bytes": 0} for phase in PHASES}
         by_type: dict[str, TypeTraffic] = {}
         for kind in sorted(self._by_type, key=lambda kind: (PHASES.index(kind.phase), kind.code)):

@@ -43,6 +43,10 @@ class Signalling(Traffic):
     lost: int
     in_flight: int
     delivered_bytes: int | MaybeNone
+    detects_failures: NotRequired[bool | None]
+    """Whether the links sent heartbeats. This and the next field are unknown for a run of an earlier release."""
+    upkeep_bytes_per_s: NotRequired[float | None]
+    """What all links together send at rest. It is None where `sim.upkeep` has nothing to measure."""
 
 
 class Convergence(Traffic):

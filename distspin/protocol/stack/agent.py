@@ -59,15 +59,17 @@ class Agent:
         """The device calls this to say for how long its backhaul line or processor is busy with queued packets."""
 
         self._timeouts: Timeouts
+        self.tick_ms: float
+        """The time between two ticks, which is the period of heartbeats that this link really uses."""
         if timing.air:
             self.access = Access(timing.air, host.measure(), host.random, timing.packet_ms)
             """The back-off. This attribute exists only over the air."""
             self._timeouts = AirTimeouts(host, timing, self.access, peers.alive)
             heartbeat_ms = timing.heartbeat_ms or _AIR_HEARTBEAT_WINDOWS * self.access.window_ms
-            self._tick_ms = max(heartbeat_ms, _AIR_SHORTEST_HEARTBEAT_WINDOWS * self.access.window_ms)
+            self.tick_ms = max(heartbeat_ms, _AIR_SHORTEST_HEARTBEAT_WINDOWS * self.access.window_ms)
         else:
             self._timeouts = Timeouts(host, timing, timing.hop_ms or 0.0, peers.alive)
-            self._tick_ms = timing.heartbeat_ms or 0.0
+            self.tick_ms = timing.heartbeat_ms or 0.0
 
         lower = LowerLayers(
             number, host, tuning, timing, self._timeouts, peers.alive, self._new_transport, lambda: self._is_listening()
@@ -95,7 +97,7 @@ class Agent:
         for start in self._at_start:
             start()
         if self._at_tick:
-            self._host.after(self._tick_ms, self._tick)
+            self._host.after(self.tick_ms, self._tick)
 
     def leave(self) -> None:
         """Broadcast one Goodbye. A peer that misses it finds out by timeout."""
@@ -159,7 +161,7 @@ class Agent:
         self.session.receive(packet)
 
     def _tick(self) -> None:
-        self._host.after(self._tick_ms, self._tick)
+        self._host.after(self.tick_ms, self._tick)
         for action in self._at_tick:
             action()
 

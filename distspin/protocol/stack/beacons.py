@@ -30,6 +30,8 @@ _INTERVAL_WINDOWS = 1.2
 """The mean interval between quick beacons, in back-off windows (see `Access.window_ms`)."""
 _SLOW_INTERVALS = 24
 """The time between slow beacons, in those intervals."""
+SLOW_BEACON_WINDOWS = _SLOW_INTERVALS * _INTERVAL_WINDOWS
+"""The same time, in back-off windows."""
 _FORGET_SLOW_BEACONS = 12
 """A link that has not been decoded for the time of this many slow beacons is no longer listed."""
 

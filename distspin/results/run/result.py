@@ -25,8 +25,9 @@ Columns = dict[str, list[Any]]
 POSITIONS = ("left_x_m", "left_y_m", "right_x_m", "right_y_m")
 """The columns that the table `rates` has where the network has positions."""
 
-OPTIONAL = ("data", "baseline", "against_baseline", "plan")
-"""The fields that a `result.json` may lack. One that is None is not written."""
+_LEFT_OUT_IF_NONE = ("data", "baseline", "against_baseline", "plan")
+OPTIONAL = (*_LEFT_OUT_IF_NONE, "last_spin_change_ms", "restarts")
+"""The fields that a `result.json` may lack, because they do not apply or because an earlier release wrote it."""
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -48,6 +49,9 @@ class Result(Displayed):
         The number of links at the end, of cells (groups of links that share radios), and of pairs of neighbours.
     converged, convergence_ms
         Whether the network settled before the time limit, and when it last did. The time is None if it did not.
+    last_spin_change_ms
+        When a link last chose its first spin or another one. The network may need much longer to settle. It is None
+        if no link got a spin, or if a saved run does not tell it.
     end_ms
         When the measured frames begin.
     spins
@@ -63,9 +67,12 @@ class Result(Displayed):
     centralized
         How the spins compare with those of the paper's centralized method, MST-DP.
     signalling
-        The control messages and their bytes, in total, by phase and by type.
+        The control messages and their bytes, in total, by phase and by type, and the bytes a second at rest.
     convergences
         One entry for each time that the network settled.
+    restarts
+        How often the links started their protocol again, by reason, such as `{"suspicion": 1}`. It is empty if they
+        never did, and None if a saved run does not tell it.
     bounded_search
         The links that had too many children in the tree for an exact step. It is normally empty.
     waiting
@@ -100,6 +107,7 @@ class Result(Displayed):
     edge_count: int
     converged: bool
     convergence_ms: float | None
+    last_spin_change_ms: float | None = None
     end_ms: float
     utility: float
     rates: RateSummary
@@ -108,6 +116,7 @@ class Result(Displayed):
     centralized: Centralized
     signalling: Signalling
     convergences: list[Convergence]
+    restarts: dict[str, int] | None = None
     spins: dict[str, int]
     tree: list[list[str]]
     bounded_search: list[str]
@@ -127,7 +136,7 @@ class Result(Displayed):
     def to_dict(self) -> dict[str, Any]:
         """Return the fields that `distspin run --json` prints."""
         values = {item.name: getattr(self, item.name) for item in fields(self) if item.name != "tables"}
-        return {name: value for name, value in values.items() if value is not None or name not in OPTIONAL}
+        return {name: value for name, value in values.items() if value is not None or name not in _LEFT_OUT_IF_NONE}
 
     def to_json(self) -> str:
         """Return the text of `result.json`."""

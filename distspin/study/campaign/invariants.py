@@ -101,7 +101,7 @@ def check_scenario(scenario: Scenario) -> None:
     """Run the control plane, and raise `Violation` where an invariant fails."""
     deployment = Deployment(scenario, build_network(scenario))
     deployment.watch = _Monitor(deployment, _is_healthy(scenario, deployment))
-    outcome = deployment.run()
+    outcome = deployment.run(measure_upkeep=False)
     _check_copies_add_up(outcome.signalling)
     if outcome.convergence_ms is None:
         raise Violation(f"no convergence once the faults had stopped; waiting: {outcome.waiting[:3]}")
