@@ -11,6 +11,7 @@ import numpy as np
 
 from distspin.errors import InputError
 from distspin.inputs.account import Account, first_few
+from distspin.inputs.doubts import doubts_about_positions, doubts_about_sites
 from distspin.inputs.memory import check_memory
 from distspin.inputs.networks.archive import check_network, load_network
 from distspin.inputs.scenario.keys import Scenario, gains_vary
@@ -115,6 +116,13 @@ def _read(scenario: Scenario, keys: PositionsNetwork | SitesNetwork, account: Ac
 
     inventory = read_sites(keys, account) if isinstance(keys, SitesNetwork) else read_positions(keys, account)
     sites, propagation = complete(inventory, keys, account)
+    if isinstance(keys, SitesNetwork):
+        has_radius = not keys.sites and "site_radius_m" in {*account.assumed, *keys.model_fields_set}
+        doubts = doubts_about_sites(sites, joined_by_radius=has_radius)
+    else:
+        doubts = doubts_about_positions(sites)
+    for doubt in doubts:
+        account.note(f"{inventory.path.name}: {doubt}")
     if isinstance(keys, PositionsNetwork):
         if layout := plain_layout(sites, propagation, scenario.seed):
             return _of_layout(layout, _sparse_threshold(scenario, keys.storage, len(layout.ids)))

@@ -4,6 +4,7 @@ import re
 import statistics
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
 
 from distspin.errors import InputError
 from distspin.inputs.account import counted
@@ -24,6 +25,7 @@ VALUE_COLUMNS = {
     "linear-gain": columns.PATH_GAIN,
 }
 """For each choice of `network.values`, the column that holds such values."""
+_SAMPLE_ROWS = 1000
 _CHANNEL = replace(columns.CHANNEL, synonyms=(), fallbacks=("channel", *columns.CHANNEL.fallbacks, "frequency", "freq"))
 
 
@@ -38,7 +40,10 @@ def with_header(source: Source, keys: MeasuredNetwork) -> Entries | None:
         if column is columns.WEIGHT and not keys.values:
             table.note(f"took {title!r} as received power in dBm. If it is not, set network.values.")
         elif column is columns.PATH_LOSS and not keys.values:
-            hint = 'Set network.values = "path-loss", and network.tx_power_dbm.'
+            losses = [loose_number(table.field(row, column)) or 0 for row in islice(table.rows(), _SAMPLE_ROWS)]
+            are_negative = min(losses, default=0) < 0 and max(losses) <= 0
+            values = '"db-gain", as it is negative' if are_negative else '"path-loss"'
+            hint = f"Set network.values = {values}, and network.tx_power_dbm."
             raise table.error(table.header_line, f"{title!r} is path loss, not received power. {hint}")
         elif column is columns.PATH_GAIN and not keys.values:
             hint = 'Set network.values = "db-gain" or "linear-gain", and network.tx_power_dbm.'

@@ -20,6 +20,8 @@ MAX_NODES = 2000
 
 _ROWS_RECEIVE = re.compile(r"(?i)\W*(rx|dst|dest|destination|receiver|to)(?![a-z])")
 _ROWS_SEND = re.compile(r"(?i)\W*(tx|src|source|sender|transmitter|from)")
+_SUMMARY = re.compile(r"(?i)((grand|row|column) )?(totals?|sum|average|avg|mean|median|all):?")
+"""The name of a row or a column that sums up the others, as spreadsheets and pandas write it."""
 
 
 def labelled(source: Source, keys: MeasuredNetwork) -> Entries | None:
@@ -50,11 +52,23 @@ def labelled(source: Source, keys: MeasuredNetwork) -> Entries | None:
                 table.note(f"ignored {first_few(remarks.values())}, which holds no numbers.")
             if len(set(filled)) < len(filled):
                 raise table.error(line, "a node heads two columns of the matrix. Rename or remove one.")
-            kept = {column: name for column, name in enumerate(names, start=1) if column not in remarks}
-            rows = ((number, fields[0], [fields[column] for column in kept]) for number, fields in table.rows())
+            kept = {
+                column: name
+                for column, name in enumerate(names, start=1)
+                if column not in remarks and _is_node(table, name)
+            }
+            node_rows = (row for row in table.rows() if _is_node(table, row[1][0]))
+            rows = ((number, fields[0], [fields[column] for column in kept]) for number, fields in node_rows)
             entries = _entries(rows, list(kept.values()), _rows_receive(table, keys))
             return Entries(table, entries, "a matrix with names", is_matrix=True)
     return None
+
+
+def _is_node(table: Table, name: str) -> bool:
+    """Tell whether a row or a column is that of a node. If it sums up the others, note that it is ignored."""
+    if is_summary := bool(_SUMMARY.fullmatch(name)):
+        table.note(f"ignored {name!r}, which looks like a summary of the matrix. If it is a node, rename it.")
+    return not is_summary
 
 
 def _rows_receive(table: Table, keys: MeasuredNetwork) -> bool:

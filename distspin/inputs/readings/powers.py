@@ -2,12 +2,14 @@
 
 import math
 from array import array
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from distspin.errors import InputError
 from distspin.inputs.account import counted
+from distspin.inputs.doubts import BY_LINK, is_by_link
 from distspin.inputs.readings import lists, matrices
 from distspin.inputs.readings.entries import Entries
 from distspin.inputs.scenario.network_keys import MeasuredNetwork
@@ -60,6 +62,7 @@ def read_powers(source: Source, keys: MeasuredNetwork) -> tuple[Powers, set[str]
     # These have an item for each reading. They are arrays because there may be millions.
     pairs, lines, milliwatts = array("q"), array("q"), array("d")
     nodes: set[str] = set()
+    diagonal: dict[str, float] = {}
     blank = not_heard = 0
     for line, tx, rx, field in entries.rows:
         if not (tx and rx and field):
@@ -69,6 +72,9 @@ def read_powers(source: Source, keys: MeasuredNetwork) -> tuple[Powers, set[str]
             if node not in nodes:
                 nodes.add(table.checked_name(line, node))
         if tx == rx:
+            with suppress(InputError):  # A node does not send to itself, so anything may stand here.
+                if (dbm := converter.dbm(line, field)) is not None:
+                    diagonal[tx] = 10 ** (dbm / 10)
             continue
         if (dbm := converter.dbm(line, field)) is None:
             not_heard += 1
@@ -87,7 +93,14 @@ def read_powers(source: Source, keys: MeasuredNetwork) -> tuple[Powers, set[str]
     table.record(entries.form, all_used=entries.is_matrix)
     table.account.counts |= {"nodes": len(nodes), "readings": len(pairs), "directed_pairs": len(pair_index)}
     averages = _average(table, list(pair_index), np.asarray(pairs), np.asarray(lines), np.asarray(milliwatts), keys)
-    return dict(zip(pair_index, averages, strict=True)), nodes
+    powers = dict(zip(pair_index, averages, strict=True))
+    if diagonal.keys() == nodes:
+        strongest = dict.fromkeys(diagonal, 0.0)
+        for (tx, _), power in powers.items():
+            strongest[tx] = max(strongest[tx], power)
+        if is_by_link(np.array(list(diagonal.values())), np.array(list(strongest.values()))):
+            table.note(BY_LINK)
+    return powers, nodes
 
 
 class _Converter:
@@ -126,7 +139,8 @@ class _Converter:
             if too_high:
                 text = (
                     f"{field} dBm is too high for a received power. If it is real, raise network.max_rssi_dbm; for "
-                    "path loss or a gain, set network.values; if it marks no reading, list it in network.not_heard."
+                    'path loss or a gain, set network.values = "path-loss" or "linear-gain"; if it marks no reading, '
+                    "list it in network.not_heard."
                 )
                 if table.header and not table.has_own_header:
                     example = "network.columns = {tx=2, rx=3, rssi_dbm=4}"
@@ -138,14 +152,20 @@ class _Converter:
                 gain_db = 10 * math.log10(value) if value > 0 else math.inf
             else:
                 gain_db = -value if values == "path-loss" else value
-            if gain_db >= 0 and not self._sent_dbm + gain_db <= (self._keys.max_rssi_dbm or -math.inf):
-                hint = f"Check network.values; if it marks no reading, set network.not_heard = {value:g}."
+            highest = self._keys.max_rssi_dbm
+            if gain_db >= 0 and (highest is None or self._sent_dbm + gain_db > highest):
+                hint = f"If it marks no reading, set network.not_heard = {value:.15g}."
+                if 0 < value < 1:
+                    hint = f'For ratios of powers, set network.values = "linear-gain". {hint}'
+                elif value:
+                    sign, fitting = ("negative", "db-gain") if value < 0 else ("positive", "path-loss")
+                    hint = f'For losses written as {sign} dB, set network.values = "{fitting}". {hint}'
                 raise table.error(line, f"{field} cannot be a {values} between two radios. {hint}")
             dbm = self._sent_dbm + gain_db
         if dbm < _FAINTEST_DBM:
             if values == "linear-gain":
                 return None
-            hint = f"If it marks no reading, leave it blank or set network.not_heard = {value:g}."
+            hint = f"If it marks no reading, leave it blank or set network.not_heard = {value:.15g}."
             raise table.error(line, f"{field} gives {dbm:g} dBm, too low to be real. {hint}")
         return dbm
 

@@ -4,6 +4,7 @@ The delimiter of a text file is not guessed, and nor is the line of its header. 
 rows is tried, until a row names the columns that a reader needs.
 """
 
+import json
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -16,6 +17,7 @@ from distspin.errors import InputError
 from distspin.inputs.account import Account, printable
 from distspin.inputs.scenario.network_keys import TableKeys
 from distspin.inputs.tables.columns import Column, bare_names
+from distspin.inputs.tables.numbers import loose_number
 from distspin.inputs.tables.sheet import SPACES, Row, Sheet, text_sheets
 from distspin.inputs.tables.table import Table
 from distspin.inputs.text import Held, decode, read_bytes
@@ -47,6 +49,10 @@ _UNUSABLE = {
     b"\0\0\x27\x0a": "a shapefile. Export the layer as GeoJSON or KML",
 }
 """The first bytes of formats that cannot be read, and what to tell the user about each."""
+_MAT_4 = re.compile(rb"(?s)[\0-\x34]\0{3}.{8}[\0\1]\0{3}[\2-\x40]\0{3}|\0\0[\3\4].{9}\0{3}[\0\1]\0{3}[\2-\x40]")
+"""A MAT-file of version 4 has no mark. It starts with five integers, in either byte order: a type, the numbers of rows
+and columns, whether it is complex, and the length of a name.
+"""
 
 
 def _declared_encoding(content: bytes) -> str | None:
@@ -73,6 +79,24 @@ def _with_units_joined(words: list[str]) -> list[str]:
     """Mend a header that was split at spaces: remove a leading `#`, and join `RSSI` and `(dBm)` again."""
     headers = re.findall(r"[^\0]+(?:\0[(\[][^\0]*)?", "\0".join(words).removeprefix("#\0"))
     return [header.replace("\0", " ") for header in headers]
+
+
+def _likely_titles(table: Table, form: Sequence[Column]) -> dict[str, str]:
+    """Guess the headers of the columns that a table lacks, such as `NearLatitude` for `left_lat`.
+
+    Each column takes the first free header that has its quantity, such as `lat`, in it.
+    """
+    taken = {index for column in form for index in table.candidates(column)}
+    titles = {}
+    for column in form:
+        if column.units and not table.candidates(column):
+            word = column.name.removeprefix("left_").removeprefix("right_").partition("_")[0]
+            pattern = f"{word}$" if len(word) == 1 else word
+            alike = (index for index, name in enumerate(table.bare_names) if re.search(pattern, name))
+            if (index := next((index for index in alike if index not in taken), None)) is not None:
+                taken.add(index)
+                titles[column.name] = table.header[index]
+    return titles
 
 
 class _Header(NamedTuple):
@@ -133,6 +157,8 @@ class Source:
             return "npy"
         if re.match(rb"MATLAB \d\.\d MAT-file", self.content):
             return "mat"
+        if _MAT_4.match(self.content):
+            raise self.error("this is a MATLAB file of version 4. Save it again with save -v7.")
         return _text_format(self.text)
 
     def _zip_format(self) -> str:
@@ -218,7 +244,7 @@ class Source:
 
     def no_header(self, *forms: Sequence[Column]) -> InputError:
         """Return the error for a file that has none of these sets of columns. It names what the nearest set lacks."""
-        expected = " or ".join(",".join(column.name for column in form) for form in forms[:2])
+        expected = " or ".join(",".join(column.name for column in form) for form in forms)
         first_row = next((rows[0] for rows in self.first_rows.values() if rows), None)
         if first_row is None:
             return InputError(f"{self.path}: there are no readable rows. It needs the header {expected}, then rows.")
@@ -226,16 +252,22 @@ class Source:
         for table in self._possible_tables():
             for form in forms:
                 lacking = [column.name for column in form if not table.candidates(column)]
-                share = 1 - len(lacking) / len(form)
+                # A guess counts only if it completes the set, since many a word ends in x or has lat in it.
+                likely = _likely_titles(table, form)
+                likely = likely if len(likely) == len(lacking) else {}
+                share = 1 - (len(lacking) - len(likely)) / len(form)
                 if lacking and share > nearest_share and not table.header_is_doubtful():
-                    nearest, nearest_share = (table, lacking), share
+                    nearest, nearest_share = (table, lacking, likely), share
         if nearest is None:
             line, fields = first_row
+            is_words = all(len(field) > 1 and loose_number(field) is None for field in fields)
+            problem = "which names none of the columns that are needed" if is_words else "and no header"
             hint = f"Name the columns {expected}, or map your headers with network.columns."
-            return InputError(f"{self.path}, line {line}: found {','.join(fields)[:60]!r}, and no header. {hint}")
-        table, lacking = nearest
-        return table.error(
-            table.header_line,
-            f"the header {','.join(table.header)[:80]!r} has no column {' or '.join(lacking)}. "
-            f'Add or rename one, or set network.columns.{lacking[0]} = "its header".',
-        )
+            return InputError(f"{self.path}, line {line}: found {','.join(fields)[:60]!r}, {problem}. {hint}")
+        table, lacking, likely = nearest
+        hint = f'Add or rename one, or set network.columns.{lacking[0]} = "its header".'
+        if likely:
+            entries = (f"{name} = {json.dumps(title, ensure_ascii=False)}" for name, title in likely.items())
+            hint = f"Rename yours, or if this is what they mean, set network.columns = {{{', '.join(entries)}}}."
+        problem = f"the header {','.join(table.header)[:80]!r} has no column {' or '.join(lacking)}"
+        return table.error(table.header_line, f"{problem}. {hint}")

@@ -21,6 +21,9 @@ from distspin.inputs.tables.sheet import SPACES, UNCOMPUTED, Row, Sheet
 _MAX_PADDED_FIELDS = 50_000_000
 """Short rows are padded to the header's width. Without this limit, a small file with a wide header could take hours."""
 
+_RADIO_UNITS = {"dbm", "dbw", "mw", "dbi", "dbd", "mhz", "ghz"}
+"""The user is told of an ignored column in one of these units, whatever its name."""
+
 _SPREADSHEET_ERRORS = {"#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!", "#SPILL!", "#NV", "#BEZUG!"}
 
 
@@ -54,6 +57,8 @@ class Table:
         # For each bound column, by its name: its index in a row, and the factor that converts its unit.
         self._index: dict[str, int] = {}
         self._factor: dict[str, float] = {}
+        # These are the bare names of the headers that the user chose to ignore.
+        self._switched_off = {split_header(name)[0] for name, title in self.mapping.items() if not title}
 
     @property
     def has_own_header(self) -> bool:
@@ -113,11 +118,14 @@ class Table:
             if len(ranks) > 1 and ranks[0] == ranks[1]:
                 first, second = (self.header[index] for index in free[:2])
                 hint = f"Rename one, or set network.columns.{column.name} to the right one."
+                if first.casefold() == second.casefold():
+                    hint = "Rename or remove one."
                 raise self.error(self.header_line, f"{first!r} and {second!r} could both be {column.name}. {hint}")
             if free:
                 self.bind_at(column, free[0])
             elif self.mapping.get(column.name) == "":
                 self.account.mapped.add(column.name)
+                self._switched_off.update(_ranks(column))
         return self
 
     def bind_at(self, column: Column, index: int) -> None:
@@ -162,16 +170,19 @@ class Table:
                 self.note(f"read the sheet {sheet_name!r}, and not {first_few(others)}, which has the same columns.")
         used = {name: self.header[index] for name, index in self._index.items() if self.header[index]}
         self.account.files.append({"file": self.path.name, "form": form, "used": used, "ignored": ignored})
-        switched_off = {split_header(name)[0] for name, title in self.mapping.items() if not title}
-        bare = {title: split_header(title)[0] for title in ignored}
-        if doubtful := [title for title, name in bare.items() if MAY_MATTER.search(name) and name not in switched_off]:
+        doubtful = [
+            title
+            for title, (name, unit) in {title: split_header(title) for title in ignored}.items()
+            if (MAY_MATTER.search(name) or unit in _RADIO_UNITS) and name not in self._switched_off
+        ]
+        if doubtful:
             self.note(f"ignored {first_few(doubtful, 12)}, which may matter. network.columns can say what a column is.")
 
     def rows(self) -> Iterator[Row]:
         """Yield the rows of data, each as wide as the header. Repeated headers and comments are skipped."""
         width, padded_fields = len(self.header), 0
         for line, fields in self.sheet.rows():
-            if line <= self.header_line or fields == self.header:
+            if line <= self.header_line or (self.has_own_header and fields == self.header):
                 continue
             # A row such as `#1,a,b` is no comment: its id begins with #.
             if fields[0].startswith("#") and (not any(fields[1:]) or fields[0] == "#" or fields[0].startswith("# ")):
