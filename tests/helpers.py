@@ -42,7 +42,7 @@ def deploy(links=20, seed=1, network=None, **keys):
 
 def agree(links=20, seed=1, network=None, **keys):
     """The control plane's outcome."""
-    return deploy(links, seed, network, **keys).run()
+    return deploy(links, seed, network, **keys).run(measure_upkeep=False)
 
 
 def network_of(gains):

@@ -1,7 +1,7 @@
 """The paper's formulas, written plainly and sharing no code with the package, for tests to check it against.
 
-`gains[sender, receiver]` is the power between two nodes, relative to the noise. Link l has the nodes 2l (left) and 2l
-+ 1 (right). A *side* is 0 for the left node and 1 for the right.
+`gains[sender, receiver]` is the power between two nodes, relative to the noise. Link l has the nodes 2l (left) and
+2l + 1 (right). A *side* is 0 for the left node and 1 for the right.
 """
 
 import itertools

@@ -54,7 +54,7 @@ def slots_per_frame(scenario: Scenario) -> int:
 class AirChannel(Channel):
     """Carries packets over the air.
 
-    Each link's agent decides how long to back off, and the link's `Outbox` decides what goes offset its mini-slot.
+    Each link's agent decides how long to back off, and the link's `Outbox` decides what goes into its mini-slot.
     """
 
     def __init__(self, env: simpy.Environment, scenario: Scenario, world: World, ledger: Ledger) -> None:

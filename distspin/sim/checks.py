@@ -1,4 +1,4 @@
-"""Checks that refusal a scenario before its simulation starts: it is too large, or its protocol does not fit it."""
+"""Checks that refuse a scenario before its simulation starts: it is too large, or its protocol does not fit it."""
 
 import numpy as np
 

@@ -20,6 +20,7 @@ import simpy
 from distspin.errors import InputError
 from distspin.inputs.memory import check_memory
 from distspin.inputs.scenario.keys import Scenario
+from distspin.progress import Progress
 from distspin.protocol.base import ContinuousProtocol
 from distspin.protocol.registry import find_protocol
 from distspin.protocol.stack.agent import Agent
@@ -41,9 +42,6 @@ from distspin.sim.timeline import Change, Timeline
 from distspin.sim.upkeep import upkeep_bytes_per_s
 from distspin.sim.world import World
 from distspin.trace.write import TraceWriter
-
-Progress = Callable[[str, int, int], None]
-"""A function that shows progress. It takes the name of a stage, how much of it is done, and how much there is."""
 
 _STEPS_PER_PROGRESS_REPORT = 8192
 

@@ -18,7 +18,7 @@ _SHORTEST_HOP_MS = 0.001
 _TYPICAL_PACKET_BYTES, _LONG_PACKET_BYTES = 32, 64
 
 # `suspect_after_tries` is the number of unanswered transmissions after which a link suspects that a peer is dead.
-_BACKHAUL_PATIENCE, _AIR_PATIENCE, _MAX_PATIENCE = 3, 40, 256
+_BACKHAUL_TRIES, _AIR_TRIES, _MOST_TRIES = 3, 40, 256
 _FALSE_SUSPICION_CHANCE = 1e-6
 
 # By default, a run may go on after its last event for this many hops or mini-slots, and for at least a minute.
@@ -52,7 +52,7 @@ def timing_of(scenario: Scenario, timeline: Timeline) -> StackSettings:
         hop_ms=hop_ms,
         packet_ms=control.processing_ms,
         byte_ms=0.0 if air else byte_ms(control),
-        suspect_after_tries=keys.suspect_after_tries or _patience(control),
+        suspect_after_tries=keys.suspect_after_tries or _default_tries(control),
         detects_failures=detects_failures,
         heartbeat_ms=heartbeat_ms,
         period_ms=keys.reoptimize_period_ms if timeline.horizon else None,
@@ -68,16 +68,16 @@ def _hop_ms(control: ControlKeys, packet_bytes: int) -> float:
     return control.latency_ms + control.jitter_ms + control.processing_ms + packet_bytes * byte_ms(control)
 
 
-def _patience(control: ControlKeys) -> int:
+def _default_tries(control: ControlKeys) -> int:
     """Return enough tries that packet loss alone makes a live peer look dead about once in a million exchanges."""
-    least = _AIR_PATIENCE if control.kind == "air" else _BACKHAUL_PATIENCE
+    least = _AIR_TRIES if control.kind == "air" else _BACKHAUL_TRIES
     if control.loss in (0, 1):
         return least
     # A try fails if the packet or its acknowledgement is lost, or if a burst of losses goes on.
     failure_chance = max(control.loss * (2 - control.loss), 1 - 1 / control.burst_length)
     log_failure = min(math.log(failure_chance), -1e-9)  # The chance may round to 1, whose logarithm is zero.
     tries = math.ceil(math.log(_FALSE_SUSPICION_CHANCE) / log_failure)
-    return min(max(tries, least), _MAX_PATIENCE)
+    return min(max(tries, least), _MOST_TRIES)
 
 
 def time_limit_ms(scenario: Scenario, timeline: Timeline) -> float:

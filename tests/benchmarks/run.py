@@ -131,7 +131,7 @@ def pydistsim():
     scenario, outcomes = distspin.load_scenario("paper", {"network.link_count": 100}), []
 
     def simulate():
-        outcomes.append(Deployment(scenario, build_network(scenario)).run())
+        outcomes.append(Deployment(scenario, build_network(scenario)).run(measure_upkeep=False))
 
     (cost,) = best(3, lambda: in_process(simulate))
     speed, peer_speed = outcomes[0].signalling["messages"] / cost.cpu_s, peer_messages / peer_seconds

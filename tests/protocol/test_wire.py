@@ -61,7 +61,7 @@ def test_every_counted_byte_is_a_byte_of_the_encoding(monkeypatch):
     monkeypatch.setattr(Ledger, "send", record_and_send)
     events = [{"at_ms": 5, "leave": "1"}, {"at_ms": 90, "crash": "2"}]
     counted = sum(
-        deploy(links, 3, **keys).run().signalling["bytes"]
+        deploy(links, 3, **keys).run(measure_upkeep=False).signalling["bytes"]
         for links, keys in (
             (20, {}),
             (60, {"protocol__name": "refined", "protocol__tree": "lean"}),

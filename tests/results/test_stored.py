@@ -50,7 +50,8 @@ def test_a_run_of_the_first_release_gets_the_fields_of_today(stored):
     never_measured = [value for name, value in old.payoff.items() if "p5" in name or "error" in name]
     never_measured += [old.convergences[-1]["spins_changed"], old.convergences[-1]["protocol_messages"]]
     never_measured.append(old.signalling["delivered_bytes"])  # The link that crashed is not in rates.csv.
-    assert never_measured == [None] * 9
+    never_measured += [old.restarts, old.last_spin_change_ms, old.signalling["upkeep_bytes_per_s"]]
+    assert never_measured == [None] * 12
     assert {path: path.read_bytes() for path in folder.iterdir()} == before
 
 
@@ -80,7 +81,8 @@ def test_a_run_of_the_first_release_opens_without_its_scenario_and_network(store
 def test_a_run_with_a_network_of_format_2(tmp_path):
     folder = shutil.copytree(ROOT / "tests" / "data" / "format-2" / "run", tmp_path / "run")
     raw, result = json.loads((folder / "result.json").read_text()), distspin.load_result(folder)
-    assert {key: result.to_dict()[key] for key in raw} == raw and raw["cell_count"] < raw["link_count"]
+    assert as_stored(result.to_dict(), raw) == raw and raw["cell_count"] < raw["link_count"]
+    assert result.restarts is None and result.signalling["upkeep_bytes_per_s"] is None
     assert len(result.tables["plan"]["radio"]) == raw["plan"]["radio_count"]
     assert distspin.summarize_trace(folder)["bytes"] == raw["signalling"]["bytes"]
     assert distspin.explain_spin(folder, "c01")["spin"] == raw["spins"]["c01"]

@@ -20,7 +20,7 @@ from distspin.radio.network.model import RadioNetwork
 from distspin.results.plan.geojson import plan_geojson
 from distspin.results.run.result import FORMAT, OPTIONAL, Result
 from distspin.results.saved.tables import INDEX, TABLES, load_tables, read_index, save_tables
-from distspin.results.saved.upgrade import add_positions, needs_upgrade, upgrade_fields
+from distspin.results.saved.upgrade import add_positions, needs_upgrade, upgrade_fields, with_upkeep_fields
 from distspin.trace.read import FILE_NAMES
 
 RESULT, SCENARIO, NETWORK, FINAL_NETWORK = "result.json", "scenario.toml", "network.npz", "final-network.npz"
@@ -137,6 +137,7 @@ def load_result(folder: Path) -> Result:
     names = [item.name for item in fields(Result) if item.name != "tables"]
     if missing := [name for name in names if name not in stored and name not in OPTIONAL]:
         raise InputError(f"{folder / RESULT}: {missing[0]} is missing. Restore the file, or repeat the run.")
+    stored["signalling"] = with_upkeep_fields(stored["signalling"])
     tables["rates"]["link"] = list(stored["spins"])
     result = Result(**{name: stored[name] for name in names if name in stored}, tables=tables)
     if is_old:

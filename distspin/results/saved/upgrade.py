@@ -1,4 +1,4 @@
-"""Gives a run that distspin 0.1.0 saved the fields of a run of today. No other file needs to know the difference.
+"""Gives a run that an earlier release saved the fields of a run of today. No other file needs to know the difference.
 
 A missing field is filled in if it follows exactly from what was saved. It is None if it was never measured. No stored
 value changes, and nothing is written back to the folder.
@@ -45,6 +45,11 @@ def upgrade_fields(stored: dict[str, Any], rates: Columns, scenario_path: Path) 
             convergence | {"spins_changed": None, "protocol_messages": None} for convergence in stored["convergences"]
         ],
     }
+
+
+def with_upkeep_fields(signalling: dict[str, Any]) -> dict[str, Any]:
+    """Return the field `signalling` with the entries that no release up to 0.2.0 measured."""
+    return signalling | {name: signalling.get(name) for name in ("detects_failures", "upkeep_bytes_per_s")}
 
 
 def _read_scenario(path: Path) -> tuple[DataSetting | None, bool | None]:

@@ -4,7 +4,7 @@ import warnings
 from contextlib import closing
 
 from distspin.errors import for_caller
-from distspin.sim.deployment import Progress
+from distspin.progress import Progress
 from distspin.study.campaign.invariants import check_schedule
 from distspin.study.workers.pool import Pool
 

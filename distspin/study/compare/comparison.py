@@ -25,7 +25,9 @@ class Details(TypedDict, total=False):
     nodes: int
     converged: bool
     convergence_ms: float | None
+    last_spin_change_ms: float | None
     convergences: int
+    restarts: dict[str, int]
     mean_convergence_ms: float
     cold_start_ms: float
     cold_start_messages: int

@@ -142,7 +142,9 @@ class MethodRunner:
         details: Details = {
             "converged": outcome.convergence_ms is not None,
             "convergence_ms": outcome.convergence_ms,
+            "last_spin_change_ms": outcome.last_spin_change_ms,
             "convergences": len(outcome.convergences),
+            "restarts": outcome.restarts,
             **_convergence_costs(self._scenario, outcome),
             "signalling": outcome.signalling,
             **self._tree_details(outcome.tree, outcome.bounded),

@@ -29,6 +29,7 @@ _COPIED_FIELDS = (
     "utility",
     "converged",
     "convergence_ms",
+    "last_spin_change_ms",
     "convergences",
     "mean_convergence_ms",
     "cold_start_ms",
@@ -142,6 +143,10 @@ def _row(result: Method, links: int) -> dict[str, Any]:
             "tree_bytes": phases["tree"]["bytes"],
             "refine_bytes": phases["refine"]["bytes"] if "refine" in phases else 0,
         }
+        if (upkeep := signalling.get("upkeep_bytes_per_s")) is not None:
+            row["upkeep_bytes_per_s_per_link"] = upkeep / links
+    if "restarts" in result:
+        row["restarts"] = sum(result["restarts"].values())
     if payoff := result.get("payoff"):
         row |= {name: payoff.get(name) for name in ("net_gain", "break_even_ms", "window_ms")}
         for prefix in ("", "random_"):

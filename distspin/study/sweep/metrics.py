@@ -39,6 +39,9 @@ MEANS = {
     "repair_ms": "Repair (ms)",
     "repair_messages": "Repair (messages beyond acknowledgements and heartbeats)",
     "repair_spins_changed": "Spins changed by repair",
+    "restarts": "Restarts in the run",
+    "last_spin_change_ms": "Last change of a spin (ms)",
+    "upkeep_bytes_per_s_per_link": "Sent per link at rest (bytes/s)",
 }
 """These metrics are columns of `drops.csv`, and the summary gives their mean over the drops.
 

@@ -73,6 +73,9 @@ class DropRow(TypedDict, total=False):
     repair_ms: float
     repair_messages: int
     repair_spins_changed: int
+    restarts: int
+    last_spin_change_ms: float
+    upkeep_bytes_per_s_per_link: float
 
     window_ms: float
     window_mean_mbps: float

@@ -176,6 +176,11 @@ def _signalling_table(comparison: Comparison) -> Table:
     show_delivered = any(map(delivery_differs, methods.values()))
     sizes = ["bytes\nsent", "bytes\ndelivered"] if show_delivered else ["bytes"]
     time = "time to\nconverge" if _converges_again(comparison) else "time"
+    header = ["Protocol", "messages", *sizes, "bytes at the\nbusiest link", time]
+    upkeep = {name: method["signalling"].get("upkeep_bytes_per_s") for name, method in methods.items()}
+    show_upkeep = any(rate is not None for rate in upkeep.values())
+    if show_upkeep:
+        header.append("bytes/s\nat rest")
     rows = []
     for name, method in methods.items():
         signalling = method["signalling"]
@@ -184,8 +189,11 @@ def _signalling_table(comparison: Comparison) -> Table:
             row.append(number(signalling["delivered_bytes"]))
         row.append(number(signalling["busiest_link"]["bytes"]))
         row.append(duration(method["mean_convergence_ms"]) if method["converged"] else "never")
+        if show_upkeep:
+            bytes_per_s = upkeep[name]
+            row.append("–" if bytes_per_s is None else f"{bytes_per_s:,.0f}")
         rows.append(row)
-    return Table(["Protocol", "messages", *sizes, "bytes at the\nbusiest link", time], rows, caption="Signalling:")
+    return Table(header, rows, caption="Signalling:")
 
 
 def delivery_differs(protocol: Method) -> bool:

@@ -29,6 +29,8 @@ _MOST_CONVERGENCES = 8
 _MOST_PLAN_ROWS = 5
 _MOST_WAITS = 10
 _MOST_PEERS = 5
+_EARLY_CHANGE_SHARE = 0.8
+"""The last change of a spin is shown if it came within this share of the time to the last convergence."""
 
 
 def summary(result: Result) -> Summary:
@@ -99,10 +101,27 @@ def facts(result: Result) -> list[tuple[str, str]]:
         pairs.append(("Channel", faults))
     return [
         *pairs,
+        *_settling_facts(result),
         ("Break-even", _break_even(result)),
         ("Net throughput", _net_throughput(result)),
         ("Precision", _precision(result)),
     ]
+
+
+def _settling_facts(result: Result) -> list[tuple[str, str]]:
+    """Return the restarts, an early last change of a spin, and the upkeep, where the run has them."""
+    pairs = []
+    if result.restarts:
+        reasons = ", ".join(f"{reason} {count:,}" for reason, count in result.restarts.items())
+        pairs.append(("Restarts", f"{sum(result.restarts.values()):,} ({reasons})"))
+    changed_ms, converged_ms = result.last_spin_change_ms, result.convergence_ms
+    if changed_ms is not None and converged_ms and changed_ms < _EARLY_CHANGE_SHARE * converged_ms:
+        early = f"at {duration(changed_ms)}, which is {duration(converged_ms - changed_ms)} before the last convergence"
+        pairs.append(("Last spin change", early))
+    if (upkeep := result.signalling.get("upkeep_bytes_per_s")) is not None:
+        only = "" if result.signalling.get("detects_failures") else ", for beacons alone: no heartbeats ran"
+        pairs.append(("Upkeep", f"{upkeep / result.link_count:,.0f} bytes a second for each link at rest{only}"))
+    return pairs
 
 
 def _net_throughput(result: Result) -> str:
