@@ -112,3 +112,22 @@ def test_overrides_win_over_cases_and_a_new_grid_runs_alone(study):
 def test_a_wrong_case_is_refused(study, keys, words):
     with pytest.raises(distspin.InputError, match=words):
         load_study(study, keys)
+
+
+def test_a_plot_joins_the_settings_of_each_method_across_cases(tmp_path):
+    cases = [
+        {"name": "pruned", "methods": ["lean"], "grid": {"protocol.neighbor_threshold_db": [10, 30]}},
+        {"name": "whole", "methods": ["lean"]},
+        {"name": "rounds", "methods": ["refined"], "grid": {"protocol.refine_rounds": [1]}},
+    ]
+    plot = {"name": "trade", "x": "bytes", "y": "gain_share", "along": "point", "methods": ["lean", "refined"]}
+    study = {"drops": 1, "cases": cases, "plots": [plot | {"cases": [case["name"] for case in cases]}]}
+    keys = {"network.link_count": 8, "network.side_m": 40, "data.frames": 1, "study": study}
+    sweep = distspin.sweep("paper", keys, out=tmp_path / "out", jobs=1)
+    (axes,) = sweep_figures(sweep)["trade"].axes
+    sent = [row["bytes"] for row in sweep.rows]
+    assert [list(curve[0].get_xdata()) for curve in axes.containers] == [sorted(sent[:3]), sent[3:]]
+    legend = [text.get_text() for text in axes.figure.legends[0].texts]
+    assert legend == ["lean, by neighbor_threshold_db", "refined, by refine_rounds"]
+    labels = ["10", "30", "whole", "1"]
+    assert {text.get_text(): text.xy[0] for text in axes.texts} == dict(zip(labels, sent, strict=True))

@@ -81,11 +81,15 @@ def test_tables_are_the_columns_of_the_csv_files(study):
         pandas.testing.assert_frame_equal(pandas.DataFrame(columns)[list(filled)], filled)
 
 
-def test_intervals_are_those_of_scipys_bootstrap(study):
+def test_intervals_span_scipys_bootstrap_and_the_studentized_one(study):
     sweep = distspin.load_sweep(study.parent / "reference")
     times = [row["convergence_ms"] for row in sweep.rows if row["point"] == 1 and row["method"] == "distributed"]
     (ours,) = (row for row in sweep.summary if (row["point"], row["metric"]) == (1, "convergence_ms"))
     low, high = stats.bootstrap([times], np.mean, method="percentile", random_state=1).confidence_interval
+    resamples = np.random.default_rng(1).choice(times, (10_000, len(times)))
+    t = stats.ttest_1samp(resamples, np.mean(times), axis=1).statistic
+    studentized = np.mean(times) - np.percentile(t, [97.5, 2.5]) * stats.sem(times)
+    low, high = min(low, studentized[0]), max(high, studentized[1])
     assert ours["estimate"] == pytest.approx(np.mean(times))
     assert (ours["low"], ours["high"]) == pytest.approx((low, high), abs=0.08 * (high - low))
 

@@ -9,6 +9,9 @@ from distspin.section import Section
 MAIN = "main"
 """The name of the case that `[study.grid]` defines. A case is one grid of a study, which may have several."""
 
+EVERY_POINT = "point"
+"""With this as its key `along`, a plot joins all the points of each method, whichever keys they differ in."""
+
 _NAME = r"^[A-Za-z0-9_-]+$"
 
 

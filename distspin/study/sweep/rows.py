@@ -7,13 +7,19 @@ from typing import NotRequired, Required, TypedDict
 
 
 class Estimate(TypedDict):
-    """The estimate of one metric over the drops. With several drops, `low` and `high` give its 95% interval."""
+    """The estimate of one metric over the drops, with its 95% interval and the spread of the single drops."""
 
     metric: str
     drops: int
     estimate: float
     low: float | None
     high: float | None
+    why_no_interval: str | None
+    drops_min: float | None
+    drops_p5: float | None
+    drops_median: float | None
+    drops_p95: float | None
+    drops_max: float | None
 
 
 class SummaryRow(Estimate):

@@ -1,10 +1,11 @@
-"""Estimating each metric over the drops of a sweep, with a 95% confidence interval.
+"""Estimating each metric over the drops of a sweep, with a 95% confidence interval and the spread of the drops.
 
 The intervals come from a bootstrap that resamples whole drops (random networks), because the links of one network
 are not independent. A *pooled* percentile is that of the rates of all drops together.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,11 +17,17 @@ from distspin.study.sweep.drop import BINS_PER_STORED_BIN, Record
 from distspin.study.sweep.metrics import BASELINES, MEANS, PROPORTIONS, RANGES
 from distspin.study.sweep.rows import Estimate
 
+FEWEST_DROPS = 20
+"""Fewer drops too often lack the rare ones of a skewed metric, and then their interval misses the true value."""
+TOO_FEW, ALL_AGREE = f"fewer than {FEWEST_DROPS} drops", "all drops agree"
+"""The reasons for which an estimate may have no interval."""
 RESAMPLES = 1000
 _WEIGHTS_PER_BATCH = 2_000_000
 """The resamples are computed in batches of about this many weights, which bounds the memory."""
 _SMALLEST_GAIN = 1e-9
 """If the reference gains no more utility than this over random spins, a share of its gain is not defined."""
+_ROUNDING = 1e-12
+"""Values agree if they differ by no more than this share of their size."""
 
 
 def estimates(records: Sequence[Record], method: str) -> Iterator[Estimate]:
@@ -35,39 +42,92 @@ def estimates(records: Sequence[Record], method: str) -> Iterator[Estimate]:
     columns = {name: column for name, column in columns.items() if np.isfinite(column).any()}
     # The prefix "" stands for the rates of the final network, and "window_" for those over the time window.
     histograms = {
-        prefix: {
-            name: _Histograms.of([record[f"{prefix}histograms"][name] for record in records])
-            for name in (method, "random")
-        }
+        prefix: (
+            _Histograms.of([record[f"{prefix}histograms"][method] for record in records]),
+            _Histograms.of([record[f"{prefix}histograms"]["random"] for record in records]),
+        )
         for prefix in ("", "window_")
         if all(method in record.get(f"{prefix}histograms", ()) for record in records)
     }
-    batches = []
-    for weights in _resamples(len(records)):
-        with np.errstate(invalid="ignore", divide="ignore"):
-            mean = {name: _mean(weights, column) for name, column in columns.items()}
-            metrics = {name: mean[name] for name in MEANS if name in mean}
-            for prefix, by_method in histograms.items():
-                p5 = by_method[method].pooled_p5(weights)
-                metrics[f"{prefix}p5_pooled_mbps"] = p5
-                metrics[f"{prefix}mean_gain"] = mean[f"{prefix}mean_mbps"] / mean[f"{prefix}random_mean_mbps"]
-                metrics[f"{prefix}p5_gain_pooled"] = p5 / by_method["random"].pooled_p5(weights)
-            batches.append(metrics | _ratios(mean))
+    with np.errstate(invalid="ignore", divide="ignore"):
+        by_drop = _metrics(columns, histograms, _Histograms.p5_by_drop)
+        batches = [
+            _metrics(
+                {name: _mean(weights, column) for name, column in columns.items()},
+                histograms,
+                partial(_Histograms.pooled_p5, weights=weights),
+            )
+            for weights in _resamples(len(records))
+        ]
     for name in batches[0]:
         values = np.concatenate([batch[name] for batch in batches])
         estimate = float(values[0])  # The first resample is the sample itself.
+        if not np.isfinite(estimate):
+            continue
         drops = int(np.isfinite(columns[name]).sum()) if name in columns else len(records)
-        if np.isfinite(estimate):
-            low, high = _interval(name, estimate, values[np.isfinite(values)], drops) if drops > 1 else (None, None)
-            yield {"metric": name, "drops": drops, "estimate": estimate, "low": low, "high": high}
+        resampled = values[np.isfinite(values)]
+        reason = _why_no_interval(name, resampled, drops)
+        low, high = (None, None) if reason else _interval(name, estimate, resampled, drops)
+        least, p5, median, p95, most = _spread(by_drop[name])
+        yield {
+            "metric": name,
+            "drops": drops,
+            "estimate": estimate,
+            "low": low,
+            "high": high,
+            "why_no_interval": reason,
+            "drops_min": least,
+            "drops_p5": p5,
+            "drops_median": median,
+            "drops_p95": p95,
+            "drops_max": most,
+        }
+
+
+def _metrics(
+    mean: dict[str, Floats],
+    histograms: dict[str, tuple["_Histograms", "_Histograms"]],
+    p5_of: Callable[["_Histograms"], Floats],
+) -> dict[str, Floats]:
+    """Compute each metric for several sets of drops, which are either resamples or single drops.
+
+    `mean` has the mean of each column in each set, and `p5_of` gives the 5th-percentile rate of each set.
+    """
+    metrics = {name: mean[name] for name in MEANS if name in mean}
+    for prefix, (of_method, of_random) in histograms.items():
+        p5 = p5_of(of_method)
+        metrics[f"{prefix}p5_pooled_mbps"] = p5
+        metrics[f"{prefix}mean_gain"] = mean[f"{prefix}mean_mbps"] / mean[f"{prefix}random_mean_mbps"]
+        metrics[f"{prefix}p5_gain_pooled"] = p5 / p5_of(of_random)
+    return metrics | _ratios(mean)
+
+
+def _spread(by_drop: Floats) -> Sequence[float | None]:
+    """Return the minimum, the 5th, 50th and 95th percentiles and the maximum of the drops that have a value."""
+    known = by_drop[np.isfinite(by_drop)]
+    if not known.size:
+        return None, None, None, None, None
+    percentiles: list[float] = np.percentile(known, [0, 5, 50, 95, 100]).tolist()
+    return percentiles
+
+
+def _why_no_interval(metric: str, resampled: Floats, drops: int) -> str | None:
+    """Return the reason why these drops support no 95% interval, or None if they support one."""
+    if metric in PROPORTIONS:
+        return None
+    if drops < FEWEST_DROPS:
+        return TOO_FEW
+    # An interval without a width would claim that no further drop can differ.
+    return ALL_AGREE if np.ptp(resampled) <= _ROUNDING * np.abs(resampled).max() else None
 
 
 def _interval(metric: str, estimate: float, resampled: Floats, drops: int) -> tuple[float, float]:
     """Return the 95% interval of a metric, given its values in the resamples.
 
-    With few drops, the percentiles of the resamples are far too close together. So the interval is at least as wide
-    as Student's t interval on their spread. A proportion gets the Clopper–Pearson interval, which has a width even
-    if all drops agree.
+    This is Student's t interval on the spread of the resamples, with two corrections that only widen it. It reaches
+    further on the side to which the resamples are skewed, by Hall's cubic transformation of t. It also
+    spans the middle 95% of the resamples. A proportion gets the Clopper–Pearson interval, which holds for any number
+    of drops.
     """
     from scipy.special import betaincinv, stdtrit
 
@@ -77,10 +137,25 @@ def _interval(metric: str, estimate: float, resampled: Floats, drops: int) -> tu
             float(betaincinv(successes, drops - successes + 1, 0.025)) if successes else 0.0,
             float(betaincinv(successes + 1, drops - successes, 0.975)) if successes < drops else 1.0,
         )
-    half_width = float(stdtrit(drops - 1, 0.975) * (resampled - estimate).std() * np.sqrt(drops / (drops - 1)))
+    t = float(stdtrit(drops - 1, 0.975))
+    standard_error = float(resampled.std() * np.sqrt(drops / (drops - 1)))
+    skewness = float((((resampled - resampled.mean()) / resampled.std()) ** 3).mean())
+    below = max(t, _skewed_quantile(t, skewness)) * standard_error
+    above = max(t, -_skewed_quantile(-t, skewness)) * standard_error
     low, high = np.percentile(resampled, [2.5, 97.5]).tolist()
     least, most = RANGES.get(metric, (0.0, np.inf))
-    return min(low, max(estimate - half_width, least)), max(high, min(estimate + half_width, most))
+    return min(low, max(estimate - below, least)), max(high, min(estimate + above, most))
+
+
+def _skewed_quantile(quantile: float, skewness: float) -> float:
+    """Turn a quantile of Student's t into that of the t statistic of an estimate with this skewness.
+
+    Hall's transformation, T + gT²/3 + g²T³/27 + g/6 for the skewness g, makes the statistic T symmetric. This is its
+    inverse, in a form that does not divide by g.
+    """
+    centred = quantile - skewness / 6
+    root = float(np.cbrt(1 + skewness * centred))
+    return 3 * centred / (root**2 + root + 1)
 
 
 def _ratios(mean: dict[str, Floats]) -> dict[str, Floats]:
@@ -132,6 +207,10 @@ class _Histograms(NamedTuple):
         for row, (start, *drop_counts) in zip(counts, stored, strict=True):
             row[start - first :][: len(drop_counts)] = drop_counts
         return _Histograms(counts, bin_edges(np.arange(first, last + 1) * BINS_PER_STORED_BIN))
+
+    def p5_by_drop(self) -> Floats:
+        """Return the 5th-percentile rate of each drop."""
+        return fifth_percentiles(self.counts, self.edges)
 
     def pooled_p5(self, weights: Floats) -> Floats:
         """Return the pooled 5th-percentile rate in each resample."""

@@ -25,7 +25,7 @@ from distspin.radio.streams import stream
 from distspin.radio.utility import find_utility
 from distspin.section import Section
 from distspin.study.compare.methods import check_methods, unused_by
-from distspin.study.sweep.keys import MAIN, CaseKeys, StudyKeys
+from distspin.study.sweep.keys import EVERY_POINT, MAIN, CaseKeys, StudyKeys
 from distspin.study.sweep.metrics import LABELS
 from distspin.study.sweep.sources import holds_network, source_digest, source_key, sources_of
 from distspin.version import __version__
@@ -263,7 +263,7 @@ def _point(base: Document, case: _Case, values: dict[str, Any]) -> Point:
 
 
 def _check_plot(document: Document, study: StudyKeys, cases: Mapping[str, _Case], index: int, case: str) -> None:
-    """Check that the plot with this index names only metrics, grid keys and methods that `case` has."""
+    """Check that the plot with this index names only metrics, grid keys of `case`, and methods of its cases."""
     plot = study.plots[index]
     if case not in cases:
         raise document.error(["study", "plots", index, "cases"], f"name some of the cases: {', '.join(cases)}.")
@@ -271,12 +271,13 @@ def _check_plot(document: Document, study: StudyKeys, cases: Mapping[str, _Case]
     allowed = {
         "x": ["method", *keys.grid, *LABELS],
         "y": [*LABELS],
-        "along": [*keys.grid],
+        "along": [*keys.grid, EVERY_POINT],
         "panels": [*keys.grid],
         "beside": [*LABELS],
     }
     checks = [(field, getattr(plot, field), known) for field, known in allowed.items()]
-    checks += [("methods", method, keys.methods) for method in plot.methods or ()]
+    methods = [method for name in plot.cases if name in cases for method in cases[name].keys.methods]
+    checks += [("methods", method, methods) for method in plot.methods or ()]
     for field, name, known in checks:
         if name is not None and name not in known:
             raise document.error(["study", "plots", index, field], f"{name!r} is not known. {suggestion(name, known)}")

@@ -10,8 +10,9 @@ from typing import Any, cast
 from distspin.display import Displayed
 from distspin.study.sweep.journal import Records, read_journal, read_manifest
 from distspin.study.sweep.metrics import COLUMNS
-from distspin.study.sweep.rows import DropRow, SummaryRow
+from distspin.study.sweep.rows import DropRow, Estimate, SummaryRow
 from distspin.study.sweep.statistics import estimates
+from distspin.study.sweep.upgrade import upgrade
 
 
 @dataclass(frozen=True, repr=False)
@@ -54,6 +55,10 @@ class Sweep(Displayed):
         The grid keys of each case, if the study has cases. Every row then names its `case`.
     changing_cases
         The names of the cases in which gains or links change during a run.
+    labels
+        The label of each metric that does not have its usual meaning in this sweep.
+    reference_searched
+        Whether the reference of `gain_share` was sought beyond the study's own methods.
 
     Examples
     --------
@@ -61,8 +66,10 @@ class Sweep(Displayed):
     >>> sweep = distspin.sweep("tiny", study, out="results", jobs=1)
     >>> sweep.tables["drops"]["method"]
     ['random', 'distributed', 'random', 'distributed']
-    >>> list(sweep.tables["summary"])
-    ['point', 'method', 'metric', 'drops', 'estimate', 'low', 'high']
+    >>> list(sweep.tables["summary"])[:8]
+    ['point', 'method', 'metric', 'drops', 'estimate', 'low', 'high', 'why_no_interval']
+    >>> list(sweep.tables["summary"])[8:]
+    ['drops_min', 'drops_p5', 'drops_median', 'drops_p95', 'drops_max']
     """
 
     name: str
@@ -80,6 +87,8 @@ class Sweep(Displayed):
     notes: list[str] = field(default_factory=list)
     cases: dict[str, list[str]] = field(default_factory=dict)
     changing_cases: list[str] = field(default_factory=list)
+    labels: dict[str, str] = field(default_factory=dict)
+    reference_searched: bool = True
 
     @property
     def tables(self) -> dict[str, dict[str, list[Any]]]:
@@ -87,7 +96,7 @@ class Sweep(Displayed):
         point = ["point", "case", *self.grid_keys] if self.cases else ["point", *self.grid_keys]
         return {
             "drops": _columns(self.rows, [*point, "drop", "seed", "method", *COLUMNS, "error"]),
-            "summary": _columns(self.summary, [*point, "method", "metric", "drops", "estimate", "low", "high"]),
+            "summary": _columns(self.summary, [*point, "method", *Estimate.__annotations__]),
         }
 
     def __repr__(self) -> str:
@@ -103,6 +112,7 @@ def load_sweep(folder: Path) -> Sweep:
     """Read the sweep in `folder`, with the drops that have ended so far."""
     manifest = read_manifest(folder)
     records, _ = read_journal(folder)
+    upgrade(manifest, records)
     return tabulate(manifest, records)
 
 
@@ -144,6 +154,8 @@ def tabulate(manifest: dict[str, Any], records: Records) -> Sweep:
         notes=[*manifest.get("notes", []), *_drop_notes(records, methods)],
         cases={point["case"]: list(point["values"]) for point in points if "case" in point},
         changing_cases=list(dict.fromkeys(point["case"] for point in changing if "case" in point)),
+        labels=manifest.get("labels", {}),
+        reference_searched=manifest.get("reference_searched", True),
     )
 
 

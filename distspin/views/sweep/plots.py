@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
-from distspin.study.sweep.keys import MAIN, PlotKeys
+from distspin.study.sweep.keys import EVERY_POINT, MAIN, PlotKeys
 from distspin.study.sweep.metrics import LABELS
 from distspin.study.sweep.tables import Sweep
 from distspin.views.common.figures import GREY, SERIES_COLOURS, literal
@@ -106,17 +106,29 @@ def _setting(key: str, value: Any) -> str:
     return literal(f"{short_key(key)} = {value}")
 
 
+def _point_label(entry: Entry, keys: list[str], along: str) -> str:
+    """Name a point of a curve by its value of the key `along`, or else by its values of `keys` or by its case."""
+    if along == EVERY_POINT:
+        values = [str(entry[key]) for key in keys if entry[key] is not None]
+        return literal(", ".join(values) or entry["case"] or "")
+    return f"M = {entry[along]}" if along == "network.link_count" else literal(str(entry[along]))
+
+
+def _varied_keys(sweep: Sweep, plot: PlotKeys, entries: list[Entry]) -> list[str]:
+    """Return the keys of the grid in which the entries of one panel may differ."""
+    return [key for key in sweep.grid_keys if key != plot.panels and len({entry[key] for entry in entries}) > 1]
+
+
 def _sort_into_panels(
     sweep: Sweep, plot: PlotKeys, entries: list[Entry], metrics: list[str], along: str | None
 ) -> dict[_Panel, dict[_Curve, list[Entry]]]:
     """Return the entries of each curve in each panel. `along` is the key that changes along a curve."""
-    varied = [key for key in sweep.grid_keys if len({entry[key] for entry in entries}) > 1]
-    variant_keys = [key for key in varied if key not in (along, plot.panels)]
+    variant_keys = [key for key in _varied_keys(sweep, plot, entries) if along not in (key, EVERY_POINT)]
     panels: dict[_Panel, dict[_Curve, list[Entry]]] = defaultdict(lambda: defaultdict(list))
     for entry, metric in itertools.product(entries, metrics):
         if metric in entry:
             panel = _Panel(entry.get(plot.panels or ""), metric)
-            variant = ", ".join(_setting(key, entry[key]) for key in variant_keys)
+            variant = ", ".join(_setting(key, entry[key]) for key in variant_keys if entry[key] is not None)
             curve = _Curve("" if along == "method" else entry["method"], variant)
             panels[panel][curve].append(entry)
     return panels
@@ -130,6 +142,7 @@ def _figure(sweep: Sweep, plot: PlotKeys, entries: list[Entry]) -> Figure:
     methods = list(dict.fromkeys(curve.method for curve in curves))
     variants = list(dict.fromkeys(curve.variant for curve in curves))
     several_methods = len(methods) > 1
+    varied_keys = _varied_keys(sweep, plot, entries)
 
     def style(method: str, variant: str) -> dict[str, Any]:
         """The colour and marker tell the method, or with only one method the variant. The dashes tell the variant."""
@@ -144,6 +157,10 @@ def _figure(sweep: Sweep, plot: PlotKeys, entries: list[Entry]) -> Figure:
         }
 
     def legend_name(curve: _Curve) -> str:
+        if along == EVERY_POINT:
+            points = [entry for entry in entries if entry["method"] == curve.method]
+            keys = [short_key(key) for key in varied_keys if any(entry[key] is not None for entry in points)]
+            return literal(f"{curve.method}, by {', '.join(keys)}" if keys else curve.method)
         if curve.method and curve.variant and several_methods:
             return f"{literal(curve.method)}, {curve.variant}"
         return curve.variant or literal(curve.method)
@@ -156,10 +173,16 @@ def _figure(sweep: Sweep, plot: PlotKeys, entries: list[Entry]) -> Figure:
         panel_plot = plot.model_copy(update={"y": panel.metric})
         for curve in curves[:_MOST_CURVES]:
             if curve in entries_by_curve:
-                # Where x is a metric, the points of the first curve are labelled with their values of the grid.
-                label_key = along if plot.x in LABELS and curve == curves[0] else None
-                line = _draw_curve(axes, panel_plot, entries_by_curve[curve], style(*curve), label_key)
-                handles[legend_name(curve)] = line
+                points = entries_by_curve[curve]
+                if along == EVERY_POINT:
+                    points = sorted(points, key=lambda entry: entry[plot.x]["estimate"])
+                handles[legend_name(curve)] = _draw_curve(axes, panel_plot, points, style(*curve))
+                # Curves along one key share its values, so labels on the first curve are enough.
+                if along and plot.x in LABELS and (curve == curves[0] or along == EVERY_POINT):
+                    for entry in points:
+                        place = entry[plot.x]["estimate"], entry[panel.metric]["estimate"]
+                        label = _point_label(entry, varied_keys, along)
+                        axes.annotate(label, place, xytext=(4, -9), textcoords="offset points", fontsize=7)
         axes.set_title(_setting(plot.panels, panel.value) if plot.panels else "")
         if plot.beside or axes is all_axes[0]:
             axes.set_ylabel(textwrap.fill(axis_label(sweep, panel.metric), _LABEL_WIDTH))
@@ -185,7 +208,7 @@ def _figure(sweep: Sweep, plot: PlotKeys, entries: list[Entry]) -> Figure:
     return figure
 
 
-def _draw_curve(axes: Axes, plot: PlotKeys, entries: list[Entry], style: dict[str, Any], label_key: str | None) -> Any:
+def _draw_curve(axes: Axes, plot: PlotKeys, entries: list[Entry], style: dict[str, Any]) -> Any:
     """Draw one curve with its error bars, and return its handle for the legend."""
 
     def estimates(metric: str) -> tuple[list[float], list[list[float]]]:
@@ -204,10 +227,6 @@ def _draw_curve(axes: Axes, plot: PlotKeys, entries: list[Entry], style: dict[st
     else:
         x, x_errors = [literal(str(entry[plot.x])) for entry in entries], None
     y, y_errors = estimates(plot.y)
-    if label_key:
-        for entry, point in zip(entries, zip(x, y, strict=True), strict=True):
-            text = f"M = {entry[label_key]}" if label_key == "network.link_count" else literal(str(entry[label_key]))
-            axes.annotate(text, point, xytext=(4, -9), textcoords="offset points", fontsize=7)
     bars = to_rgba(style["color"], _BAR_OPACITY)
     return axes.errorbar(x, y, y_errors, x_errors, ecolor=bars, capsize=2, elinewidth=0.8, **style)
 

@@ -6,17 +6,18 @@ A *point* is one combination of values from the study's grid, and a *drop* is on
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from distspin.study.sweep.keys import MAIN
 from distspin.study.sweep.metrics import LABELS, SETTLED
 from distspin.study.sweep.rows import Estimate
+from distspin.study.sweep.statistics import ALL_AGREE, FEWEST_DROPS, TOO_FEW
 from distspin.study.sweep.tables import Sweep
 from distspin.views.common.numbers import counted, number
 from distspin.views.common.parts import Paragraph, Part, Remarks, Summary, Table
 
 Entry = dict[str, Any]
-"""One method at one point: the grid's values, `point`, `method`, `reference`, and each metric's `Estimate`."""
+"""One method at one point: the grid's values, `point`, `case`, `method`, `reference`, and each `Estimate`."""
 
 _MOST_ROWS = 60
 
@@ -36,6 +37,34 @@ _REPAIR_COLUMNS = {
     "repair_spins_changed": "spins\nchanged",
 }
 
+
+class _Column(NamedTuple):
+    """A column that shows one field of an `Estimate`."""
+
+    field: str
+    title: str
+
+
+_WORST_DROP_COLUMNS = {
+    "gain_share": _Column("drops_min", "lowest\ndrop"),
+    "repair_messages": _Column("drops_max", "highest\ndrop"),
+}
+"""An estimate of these metrics may hide a far worse drop, so a column with that drop follows it."""
+
+_SPREAD_METRICS = ("gain_share", "mean_gain", "net_gain", "bytes", "convergence_ms", "repair_messages", "repair_ms")
+_SPREAD_COLUMNS = {
+    "drops_min": "lowest",
+    "drops_p5": "5%",
+    "drops_median": "median",
+    "drops_p95": "95%",
+    "drops_max": "highest",
+}
+_NO_INTERVAL_REMARKS = {
+    TOO_FEW: f"An estimate from fewer than {FEWEST_DROPS} drops has no interval, because one would miss the true value "
+    "too often. Run more drops to get one.",
+    ALL_AGREE: "An estimate has no interval if all its drops agree, as they cannot tell how far others differ.",
+}
+
 # The kinds of reference.
 _OPTIMUM, _BEST_FOUND, _BEST_RUN = "optimum", "best found", "best method run"
 
@@ -46,7 +75,7 @@ def summary(sweep: Sweep) -> Summary:
     parts: list[Part] = [Paragraph(f"{sweep.name}: {progress}; ± spans the 95% interval", "bold")]
     if sweep.description:
         parts.append(Paragraph(sweep.description))
-    for table in tables(sweep):
+    for table in tables(sweep, with_spread=False):
         if len(table.rows) > _MOST_ROWS:
             footer = f"… and {len(table.rows) - _MOST_ROWS:,} more rows in summary.csv"
             table = replace(table, rows=table.rows[:_MOST_ROWS], footer=footer)
@@ -92,24 +121,23 @@ def entries_of(sweep: Sweep) -> list[Entry]:
     entries: dict[tuple[int, str], Entry] = {}
     rows: Sequence[Mapping[str, Any]] = sweep.summary
     for row in rows:
-        keys = {key: row[key] for key in (*sweep.grid_keys, "point", "method")}
+        keys = {key: row[key] for key in (*sweep.grid_keys, "point", "method")} | {"case": row.get("case")}
         entry = entries.setdefault((row["point"], row["method"]), keys)
         entry[row["metric"]] = row
     for entry in entries.values():
-        entry["reference"] = _reference(entry, entries.get((entry["point"], "optimal"), {}))
+        entry["reference"] = _reference(sweep, entry)
     return list(entries.values())
 
 
-def _reference(entry: Entry, optimal: Entry) -> str:
-    """Name the kind of reference of an entry. `optimal` is the exact search's entry at the same point, or empty."""
+def _reference(sweep: Sweep, entry: Entry) -> str:
+    """Name the kind of reference of an entry."""
     if "gain_share" not in entry:
         return ""
-    if "reference_proven" not in entry:  # No reference was sought beyond the study's own methods.
-        solved = "proven_optimal" in optimal and optimal["proven_optimal"]["estimate"] == 1
-        return _OPTIMUM if solved else _BEST_RUN
     proven = entry["reference_proven"]["estimate"]
-    if proven in (0, 1):
-        return _OPTIMUM if proven else _BEST_FOUND
+    if proven == 1:
+        return _OPTIMUM
+    if proven == 0:
+        return _BEST_FOUND if sweep.reference_searched else _BEST_RUN
     return f"{_OPTIMUM} in {min(max(proven, 0.01), 0.99):.0%}"
 
 
@@ -136,18 +164,13 @@ def short_key(key: str) -> str:
 
 def axis_label(sweep: Sweep, metric: str) -> str:
     """Return the label of an axis that shows `metric`."""
-    if metric == "net_gain" and _averages_ratios(sweep):
-        return "Net throughput over random spins (mean of ratios)"
+    if metric in sweep.labels:
+        return sweep.labels[metric]
     if metric == "convergence_ms" and converges_again(sweep):
         return "End of the last convergence, from time zero (ms)"
     if sweep.network_changes and metric in SETTLED:
         return f"{LABELS[metric]}, settled on the final network"
     return LABELS[metric]
-
-
-def _averages_ratios(sweep: Sweep) -> bool:
-    """Tell whether `net_gain` is a mean of ratios. It is where the drops did not keep their throughputs."""
-    return any("net_gain" in row and "window_throughput_mbps" not in row for row in sweep.rows)
 
 
 def delivery_differs(entries: Sequence[Entry]) -> bool:
@@ -159,18 +182,34 @@ def delivery_differs(entries: Sequence[Entry]) -> bool:
     )
 
 
-def tables(sweep: Sweep) -> list[Table]:
-    """Return the tables of each case in turn."""
-    if not sweep.cases:
-        return _case_tables(sweep)
-    return [
-        replace(table, caption=f"Case {name}. {table.caption}")
-        for name, case in by_case(sweep).items()
-        for table in _case_tables(case)
+def tables(sweep: Sweep, *, with_spread: bool = True) -> list[Table]:
+    """Return the tables of each case in turn: its estimates, and then the spread of its drops."""
+    all_tables = []
+    for name, case in by_case(sweep).items():
+        case_tables = [*_estimate_tables(case), _spread_table(case)] if with_spread else _estimate_tables(case)
+        prefix = f"Case {name}. " if sweep.cases else ""
+        all_tables += [replace(table, caption=prefix + table.caption) for table in case_tables if table.rows]
+    return all_tables
+
+
+def _spread_table(case: Sweep) -> Table:
+    """Tabulate how the main metrics vary from drop to drop. Random spins are left out, as they gain nothing."""
+    entries = [entry for entry in entries_of(case) if entry["method"] != "random"]
+    rows = [
+        [
+            metric,
+            *(str(entry[key]) for key in (*case.grid_keys, "method")),
+            *(number(entry[metric][column]) for column in ("drops", *_SPREAD_COLUMNS)),
+        ]
+        for metric in _SPREAD_METRICS
+        for entry in entries
+        if metric in entry and entry[metric]["drops"] > 1
     ]
+    header = ["metric", *map(short_key, case.grid_keys), "method", "drops", *_SPREAD_COLUMNS.values()]
+    return Table(header, rows, text_columns=len(case.grid_keys) + 2, caption="The spread of the single drops:")
 
 
-def _case_tables(case: Sweep) -> list[Table]:
+def _estimate_tables(case: Sweep) -> list[Table]:
     """Tabulate the settled rates, the window's rates and the costs. If the network changes, the window is first."""
     entries = entries_of(case)
     window = _table(case, entries, _WINDOW_COLUMNS, "Over the window, from time zero:")
@@ -183,7 +222,7 @@ def _case_tables(case: Sweep) -> list[Table]:
     if any("repair_ms" in entry for entry in entries):
         caption = "Cold start and repair, without acknowledgements and heartbeats:"
         costs.append(_table(case, entries, _REPAIR_COLUMNS, caption))
-    return [table for table in rates + costs if table.rows]
+    return rates + costs
 
 
 def _cost_columns(case: Sweep, entries: Sequence[Entry]) -> dict[str, str]:
@@ -204,7 +243,12 @@ def _cost_columns(case: Sweep, entries: Sequence[Entry]) -> dict[str, str]:
 def _table(case: Sweep, entries: Sequence[Entry], columns: Mapping[str, str], caption: str) -> Table:
     """Tabulate the entries that have any of the metrics in `columns`."""
     metrics = [metric for metric in columns if any(metric in entry for entry in entries)]
-    header = [*map(short_key, case.grid_keys), "method", "drops", *(columns[metric] for metric in metrics)]
+    header = [*map(short_key, case.grid_keys), "method", "drops"]
+    worst_columns = _WORST_DROP_COLUMNS if any(entry["utility"]["drops"] > 1 for entry in entries) else {}
+    for metric in metrics:
+        header.append(columns[metric])
+        if metric in worst_columns:
+            header.append(worst_columns[metric].title)
     if "gain_share" in metrics:
         header.append("reference")
     rows = []
@@ -212,7 +256,10 @@ def _table(case: Sweep, entries: Sequence[Entry], columns: Mapping[str, str], ca
         if any(metric in entry for metric in metrics):
             row = [str(entry[key]) for key in (*case.grid_keys, "method")]
             row.append(number(entry["utility"]["drops"]))
-            row += [_with_interval(entry.get(metric)) for metric in metrics]
+            for metric in metrics:
+                row.append(_with_interval(entry.get(metric)))
+                if metric in worst_columns:
+                    row.append(number(entry[metric][worst_columns[metric].field]) if metric in entry else "")
             if "gain_share" in metrics:
                 row.append(entry["reference"])
             rows.append(row)
@@ -224,19 +271,22 @@ def _with_interval(estimate: Estimate | None) -> str:
     if estimate is None:
         return ""
     value, low, high = estimate["estimate"], estimate["low"], estimate["high"]
-    spread = 0 if low is None or high is None else max(value - low, high - value)
-    return number(value) + (f" ±{number(spread, 2)}" if spread > 1e-12 * abs(value) else "")
+    if low is None or high is None:
+        return number(value)
+    return f"{number(value)} ±{number(max(value - low, high - value), 2)}"
 
 
 def remarks(sweep: Sweep) -> list[str]:
     """Return the study's notes, and remarks on what could be misread in its tables."""
+    reasons = {row["why_no_interval"] for row in sweep.summary}
+    notes = sweep.notes + [remark for reason, remark in _NO_INTERVAL_REMARKS.items() if reason in reasons]
     if not sweep.cases:
-        return sweep.notes + _case_remarks(sweep)
+        return notes + _case_remarks(sweep)
     cases_by_remark: dict[str, list[str]] = {}
     for name, case in by_case(sweep).items():
         for remark in _case_remarks(case):
             cases_by_remark.setdefault(remark, []).append(name)
-    return sweep.notes + [f"Case {', '.join(names)}: {remark}" for remark, names in cases_by_remark.items()]
+    return notes + [f"Case {', '.join(names)}: {remark}" for remark, names in cases_by_remark.items()]
 
 
 def _case_remarks(case: Sweep) -> list[str]:
@@ -244,16 +294,9 @@ def _case_remarks(case: Sweep) -> list[str]:
     kinds = {entry["reference"] for entry in entries} - {""}
     if len(kinds) > 1:
         lines.append(f"{reference_line(case, entries)}. Shares of different references do not compare.")
-    if kinds - {_OPTIMUM, _BEST_RUN}:
+    if kinds - {_OPTIMUM} and case.reference_searched:
         lines.append(
             "Where the optimum is not proven, the reference is the best of annealing and the methods that ran."
-        )
-    if _BEST_RUN in kinds:
-        lines.append(f"In distspin {case.version}, shares were of the best method in the study, however weak that was.")
-    if _averages_ratios(case):
-        lines.append(
-            f"In distspin {case.version}, net_gain was a mean of ratios, which does not compare with the other gains, "
-            "and no rates were kept over the window. Run the study again for both."
         )
     if len({entry["window_ms"]["estimate"] for entry in entries if "window_ms" in entry}) > 1:
         lines.append("The window differs from point to point. Set one duration_ms to compare them over the same time.")
