@@ -13,6 +13,7 @@ from distspin.version import __version__
 if TYPE_CHECKING:
     from distspin.api.check import Check, check
     from distspin.api.networks import evaluate, network
+    from distspin.api.plans import load_plan, plan
     from distspin.api.runs import compare, load_result, run, scenarios
     from distspin.api.saved import critical_path, explain_spin, export_trace, read_trace, report, summarize_trace
     from distspin.api.studies import fault_campaign, load_sweep, sweep
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from distspin.protocol.wire.message import Message, message
     from distspin.radio.utility import register_utility
     from distspin.results.evaluation.evaluate import Evaluation
+    from distspin.results.plan.result import PlanResult
     from distspin.results.run.result import Result
     from distspin.study.compare.comparison import Comparison
     from distspin.study.compare.methods import register_optimizer
@@ -32,6 +34,7 @@ if TYPE_CHECKING:
 _NAMES_BY_MODULE = {
     "api.check": ("Check", "check"),
     "api.networks": ("evaluate", "network"),
+    "api.plans": ("load_plan", "plan"),
     "api.runs": ("compare", "load_result", "run", "scenarios"),
     "api.saved": ("critical_path", "explain_spin", "export_trace", "read_trace", "report", "summarize_trace"),
     "api.studies": ("fault_campaign", "load_sweep", "sweep"),
@@ -43,6 +46,7 @@ _NAMES_BY_MODULE = {
     "protocol.wire.message": ("Message", "message"),
     "radio.utility": ("register_utility",),
     "results.evaluation.evaluate": ("Evaluation",),
+    "results.plan.result": ("PlanResult",),
     "results.run.result": ("Result",),
     "study.compare.comparison": ("Comparison",),
     "study.compare.methods": ("register_optimizer",),
@@ -50,11 +54,11 @@ _NAMES_BY_MODULE = {
 }
 
 __all__ = [
-    "Check", "Comparison", "ContinuousProtocol", "Evaluation", "InputError", "Link", "Message", "Network", "Protocol",
-    "Result", "Scenario", "Sweep", "__version__", "check", "compare", "critical_path", "evaluate", "explain_spin",
-    "export_trace", "fault_campaign", "load_result", "load_scenario", "load_sweep", "message", "network", "read_trace",
-    "register_optimizer", "register_protocol", "register_utility", "report", "run", "scenarios", "summarize_trace",
-    "sweep",
+    "Check", "Comparison", "ContinuousProtocol", "Evaluation", "InputError", "Link", "Message", "Network", "PlanResult",
+    "Protocol", "Result", "Scenario", "Sweep", "__version__", "check", "compare", "critical_path", "evaluate",
+    "explain_spin", "export_trace", "fault_campaign", "load_plan", "load_result", "load_scenario", "load_sweep",
+    "message", "network", "plan", "read_trace", "register_optimizer", "register_protocol", "register_utility", "report",
+    "run", "scenarios", "summarize_trace", "sweep",
 ]  # fmt: skip
 
 

@@ -19,6 +19,7 @@ from distspin.results.evaluation.evaluate import Evaluation, evaluate_spins
 from distspin.results.payoff.window import final_network
 from distspin.results.run.result import Result
 from distspin.results.saved.folder import RESULT, load_final_network, load_result
+from distspin.results.saved.plans import PLAN, load_plan
 
 
 def network(
@@ -53,7 +54,7 @@ def network(
 
 def evaluate(
     scenario: ScenarioSource,
-    spins: Spins | Result | PathLike | Shaped,
+    spins: Spins | Evaluation | Result | PathLike | Shaped,
     overrides: Mapping[str, Any] | None = None,
     *,
     seed: int | None = None,
@@ -69,7 +70,7 @@ def evaluate(
         A `Network`, or any scenario. If it has events, the spins are evaluated after the last one.
     spins
         A 0 or 1 for each link, as a sequence in the order of the network's links or as a dict by link id. It may
-        also be a `Result`, the folder of a saved run, or a file or DataFrame with the columns `radio,slot` or
+        also be what `plan` or `run` returned or saved, or a file or DataFrame with the columns `radio,slot` or
         `link,spin`.
     overrides
         Keys to replace, either dotted or nested.
@@ -104,6 +105,10 @@ def _final_spins(spins: Any, start: RadioNetwork, final: RadioNetwork, notes: li
     given: Iterable[GivenSpin]
     if isinstance(spins, Result):
         given = _spins_of_run(spins, start, origin, notes)
+    elif isinstance(spins, Evaluation):
+        given = given_spins(start, spins.spins, origin)
+    elif isinstance(spins, str | os.PathLike) and (folder := _plan_folder(Path(spins))):
+        given = given_spins(start, load_plan(folder).spins, origin)
     elif isinstance(spins, str | os.PathLike) and (folder := _run_folder(Path(spins))):
         result = load_result(folder)
         given = _spins_of_run(result, start, origin, notes)
@@ -117,6 +122,12 @@ def _final_spins(spins: Any, start: RadioNetwork, final: RadioNetwork, notes: li
     else:
         given = given_spins(start, spins, origin)
     return complete_spins(start, given, origin, final.ids)
+
+
+def _plan_folder(path: Path) -> Path | None:
+    if path.name == PLAN:
+        return path.parent
+    return path if os.path.isfile(path / PLAN) else None
 
 
 def _run_folder(path: Path) -> Path | None:

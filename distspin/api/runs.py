@@ -7,10 +7,8 @@ from typing import Any
 
 from distspin.api import PathLike
 from distspin.errors import InputError, option
-from distspin.inputs.networks.archive import save_network
 from distspin.inputs.networks.build import build_network
 from distspin.inputs.scenario.bundled import bundled_scenarios, bundled_studies
-from distspin.inputs.scenario.keys import gains_vary
 from distspin.inputs.scenario.load import ScenarioSource, open_scenario
 from distspin.progress import Progress, no_progress
 from distspin.results.run.result import Result
@@ -18,7 +16,7 @@ from distspin.results.run.simulate import cell_members, simulate
 from distspin.results.saved import folder as saved_run
 from distspin.study.compare.compare import compare_methods
 from distspin.study.compare.comparison import Comparison
-from distspin.study.compare.methods import check_methods, default_methods
+from distspin.study.compare.methods import check_methods, default_methods, refuse_pins
 from distspin.trace.read import FILE_NAMES
 from distspin.trace.write import write_trace
 
@@ -74,17 +72,16 @@ def run(
     notes: list[str] = []
     with open_scenario(scenario, overrides, seed) as checked, ExitStack() as stack:
         progress("Network", 0, 1)
-        if out is None:
-            return simulate(checked, build_network(checked, notes), notes, None, progress)[0]
-        folder = stack.enter_context(saved_run.new_run_folder(Path(out), overwrite=overwrite))
+        folder = None if out is None else stack.enter_context(saved_run.new_run_folder(Path(out), overwrite=overwrite))
         network = build_network(checked, notes)
+        refuse_pins(network, checked.protocol.name)
+        if folder is None:
+            return simulate(checked, network, notes, None, progress)[0]
         tracing = write_trace(folder / FILE_NAMES[gzip], network.agents.ids, cell_members(network))
         writer = stack.enter_context(tracing) if trace else None
         result, final = simulate(checked, network, notes, writer, progress)
         saved_run.save_scenario(folder, checked, notes)
-        save_network(network, folder / saved_run.NETWORK)
-        if gains_vary(checked):
-            save_network(final, folder / saved_run.FINAL_NETWORK)
+        saved_run.save_networks(folder, checked, network, final)
         saved_run.save_geojson(folder, result, final)
         saved_run.save_result(folder, result)
     return result
@@ -138,6 +135,8 @@ def compare(
     notes: list[str] = []
     with open_scenario(scenario, overrides, seed) as checked:
         network = build_network(checked, notes)
+        if methods is None and network.pinned_radios.any():
+            notes.append("The protocols are left out, because they cannot keep pinned radios in their slots.")
         return compare_methods(
             checked,
             network,

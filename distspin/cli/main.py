@@ -21,6 +21,7 @@ for command in (
     saved.trace,
     saved.report,
     run.compare,
+    run.plan,
     run.evaluate,
     study.sweep,
     run.scenarios,

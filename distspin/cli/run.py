@@ -1,4 +1,4 @@
-"""The commands `run`, `evaluate`, `compare` and `scenarios`."""
+"""The commands `run`, `plan`, `evaluate`, `compare` and `scenarios`."""
 
 import json
 import sys
@@ -68,15 +68,44 @@ def run(
         if out:
             print(f"\nSaved in {out}. Look inside with `distspin trace` and `distspin report`.")
             if result.plan:
-                print("The plan is in plan.csv, and its changes in order of worth are in changes.csv.")
+                print("The protocol's plan is in plan.csv, and its changes in order of worth are in changes.csv.")
     if not result.converged:
         raise typer.Exit(NOT_CONVERGED)
+
+
+def plan(
+    scenario: ScenarioArgument,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Save the plan in this folder.")] = None,
+    cautious: Annotated[
+        bool, typer.Option("--cautious", help="Keep together the radios of a site that send together today.")
+    ] = False,
+    seed: SeedOption = None,
+    assignments: SetOption = None,
+    as_json: JsonOption = False,
+    overwrite: OverwriteOption = False,
+    plugins: PluginOption = None,
+) -> None:
+    """Find the best spins that the hardware allows, with no protocol simulated."""
+    load_plugins(plugins)
+    with progress_bar() as progress:
+        result = distspin.plan(
+            scenario,
+            overrides(assignments),
+            seed=seed,
+            cautious=cautious,
+            out=out,
+            overwrite=overwrite,
+            progress=progress,
+        )
+    _show(result, as_json)
+    if out and not as_json:
+        print(f"\nSaved in {out}. Each radio's slot is in plan.csv. For a page with a map, use `distspin report`.")
 
 
 def evaluate(
     scenario: ScenarioArgument,
     plan: Annotated[
-        Path, typer.Argument(metavar="PLAN", help="A plan.csv, a table of radio,slot or link,spin, or a saved run.")
+        Path, typer.Argument(metavar="PLAN", help="A saved plan or run, or a table of radio,slot or link,spin.")
     ],
     seed: SeedOption = None,
     assignments: SetOption = None,

@@ -12,8 +12,10 @@ from distspin.display import Displayed
 from distspin.errors import InputError
 from distspin.inputs.scenario.keys import Scenario, utility_of
 from distspin.inputs.scenario.network_keys import HeldNetwork, SavedNetwork, as_saved
+from distspin.optimize.baselines import pinned_spins
 from distspin.optimize.tree import edge_weights
 from distspin.radio.arrays import Floats
+from distspin.radio.network.cells import RANDOM
 from distspin.radio.network.model import RadioNetwork
 
 if TYPE_CHECKING:
@@ -105,6 +107,12 @@ class Network(Displayed):
         """The groups of links that share radios, and so must flip together. A lone link is a group of one."""
         cells, ids = self._radio.cells, self._radio.ids
         return [[ids[link] for link in cells.members(cell)] for cell in range(len(cells))]
+
+    @property
+    def pinned_spins(self) -> dict[str, int]:
+        """The spins that may not change, by link id: those of every cell that has a pinned radio."""
+        spins = self._radio.cells.link_spins(pinned_spins(self._radio)).tolist()
+        return {link: spin for link, spin in zip(self._radio.ids, spins, strict=True) if spin != RANDOM}
 
     @property
     def gains(self) -> Floats:

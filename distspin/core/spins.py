@@ -11,6 +11,7 @@ import numpy as np
 
 from distspin.errors import InputError, suggestion
 from distspin.inputs.account import first_few
+from distspin.optimize.baselines import broken_pins
 from distspin.radio.arrays import Ints
 from distspin.radio.network.model import RadioNetwork
 
@@ -93,9 +94,15 @@ def _contradiction(network: RadioNetwork, earlier: GivenSpin, later: GivenSpin) 
     )
 
 
+def moved_pins(network: RadioNetwork, spins: Ints) -> list[str]:
+    """List the names of the pinned radios that `spins` would move to the other slot."""
+    names = radio_names(network)
+    return [names[radio] for radio in broken_pins(network, spins)]
+
+
 def radio_names(network: RadioNetwork) -> Sequence[str]:
     """Return each radio's name. Where the input gave none, it is the radio's first link and end, as in `a:left`."""
-    if network.sites:
-        return network.sites.radio_ids
+    if network.radio_ids:
+        return network.radio_ids
     first_ends = np.unique(network.cells.radios, return_index=True)[1].tolist()
     return [f"{network.ids[end // 2]}:{('left', 'right')[end % 2]}" for end in first_ends]

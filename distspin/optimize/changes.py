@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distspin.optimize.baselines import radio_cells, unknown_cells
+from distspin.optimize.baselines import pinned_cells, radio_cells, unknown_cells
 from distspin.optimize.search import pair_flip_losses
 from distspin.optimize.signed import components
 from distspin.radio.arrays import Floats, Ints, Mask
@@ -37,7 +37,8 @@ def nearest_plan(network: RadioNetwork, spins: Ints, to: Ints) -> Ints:
     """Return spins with the same SINRs as `spins`, in which the fewest radios differ from the spins `to`.
 
     Flipping a whole component of the interference graph changes no SINR, so each is taken the better way round. Cells
-    whose slots today are known count first, because the others may be new, or in either slot.
+    whose slots today are known count first, because the others may be new, or in either slot. A component with a
+    pinned cell is never flipped.
     """
     agents, cells = network.agents, network.cells
     spin_matters = agents.by_side(np.abs(agents.inr[:, 1] - agents.inr[:, 0]).sum(axis=1)).any(axis=1)
@@ -46,23 +47,29 @@ def nearest_plan(network: RadioNetwork, spins: Ints, to: Ints) -> Ints:
     votes = np.where((spins != to)[cells.first], radio_counts, -radio_counts)
     weights = np.full(len(cells), radio_counts.sum() + 1)  # one known radio outweighs all unknown ones
     weights[unknown_cells(network)] = 1
-    flipped = np.bincount(component, votes * weights) > 0
+    flipped = (np.bincount(component, votes * weights) > 0) & (np.bincount(component, pinned_cells(network)) == 0)
     nearest: Ints = spins ^ flipped[component[cells.of]]
     return nearest
 
 
-def ordered_changes(network: RadioNetwork, utility: Utility, baseline: Ints, plan: Ints) -> list[Change]:
+def ordered_changes(
+    network: RadioNetwork, utility: Utility, baseline: Ints, plan: Ints, group: Ints | None = None
+) -> list[Change]:
     """Return the steps from the spins `baseline` to `plan`, ordered greedily by the gain for each cell flipped.
 
     The last cumulative gain is that of the whole plan. A step can gain more than the one before it, if that one
-    opened the way for it.
+    opened the way for it. If `group` numbers the group of each cell, each step flips one whole group.
     """
     spins, waiting = network.cells.cell_spins(baseline), (baseline != plan)[network.cells.first]
     baseline_utility, to_flip = network.utility(baseline, utility), int(waiting.sum())
     changes: list[Change] = []
     while remaining := int(waiting.sum()):
         state = _PlanState(network, utility, spins)
-        heap = [state.candidate(cells, len(changes)) for cells in state.groups(waiting)]
+        if group is None:
+            groups = state.groups(waiting)
+        else:
+            groups = {tuple(np.flatnonzero(waiting & (group == number)).tolist()) for number in set(group[waiting])}
+        heap = [state.candidate(cells, len(changes)) for cells in groups]
         heapq.heapify(heap)
         # The groups are formed again whenever the number of flipped cells has doubled.
         flipped_before = to_flip - remaining

@@ -8,10 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from distspin.optimize.baselines import pinned_spins
 from distspin.optimize.tree import Rooted, spanning_forest
 from distspin.optimize.work import count_work
 from distspin.radio.arrays import Ints, Mask
 from distspin.radio.choice import Choice, choose
+from distspin.radio.network.cells import RANDOM
 from distspin.radio.network.model import RadioNetwork
 from distspin.radio.utility import Utility
 
@@ -26,7 +28,7 @@ class TreeAnswer:
     """The spins that MST-DP chose, and the tree of cells that it used."""
 
     spins: Ints
-    """The spins by link. The lowest link of each component has spin 0."""
+    """The spins by link. The lowest link of each component with no pins has spin 0."""
     tree: list[tuple[int, int]]
     bounded: list[int]
     """The cells that had too many children to try all their spins, and used a bounded search."""
@@ -38,24 +40,41 @@ def mst_dp(network: RadioNetwork, utility: Utility, graph: Mask) -> TreeAnswer:
 
 
 def solve_tree(network: RadioNetwork, utility: Utility, tree: list[tuple[int, int]]) -> TreeAnswer:
-    """Find the spins that maximize `tree_value`: compute choices from the leaves up, and apply them downwards."""
-    agents = network.agents
+    """Find the spins that maximize `tree_value`: compute choices from the leaves up, and apply them downwards.
+
+    A pin makes a subtree's value depend on the spin of its top cell, so such a cell chooses once for each spin.
+    """
+    agents, pins = network.agents, pinned_spins(network).tolist()
     rooted = Rooted.of(len(agents), tree)
-    choices: dict[int, tuple[Choice, Choice]] = {}
-    for cell in reversed(rooted.preorder):
-        mu = [[choice.value for choice in choices[child]] for child in rooted.children[cell]]
-        choices[cell] = choose(utility, agents.measurement(cell), rooted.parent[cell], rooted.children[cell], mu)
-        lookups = 2 ** len(mu) if choices[cell][0].exact else _BOUNDED_LOOKUPS * len(mu)
+    choices: dict[tuple[int, int], tuple[Choice, Choice]] = {}  # by cell and its spin
+    has_pins = [pin != RANDOM for pin in pins]  # anywhere in the cell's subtree
+
+    def value(cell: int, spin: int, relative: int) -> float:
+        return choices[cell, spin][relative].value if pins[cell] in (RANDOM, spin) else -np.inf
+
+    def choices_with(cell: int, spin: int) -> tuple[Choice, Choice]:
+        mu = [[value(child, spin ^ relative, relative) for relative in (0, 1)] for child in rooted.children[cell]]
+        found = choose(utility, agents.measurement(cell), rooted.parent[cell], rooted.children[cell], mu)
+        lookups = 2 ** len(mu) if found[0].exact else _BOUNDED_LOOKUPS * len(mu)
         searches = 1 if rooted.parent[cell] is None else 2
         count_work(searches * lookups * int(agents.cells.sizes[cell]), _CELL_STEPS)
+        return found
+
+    for cell in reversed(rooted.preorder):
+        pins_below = any(has_pins[child] for child in rooted.children[cell])
+        has_pins[cell] |= pins_below
+        choices[cell, 0] = choices_with(cell, 0)
+        choices[cell, 1] = choices_with(cell, 1) if pins_below else choices[cell, 0]
     count_work(len(agents.inr))
     spins = [0] * len(agents)
     for cell in rooted.preorder:
         parent = rooted.parent[cell]
-        choice = choices[cell][0 if parent is None else spins[cell] ^ spins[parent]]
+        if parent is None:
+            spins[cell] = int(value(cell, 1, 0) > value(cell, 0, 0))
+        choice = choices[cell, spins[cell]][0 if parent is None else spins[cell] ^ spins[parent]]
         for child, relative in zip(rooted.children[cell], choice.relative, strict=True):
             spins[child] = spins[cell] ^ relative
-    bounded = sorted(cell for cell, (choice, _) in choices.items() if not choice.exact)
+    bounded = [cell for cell in range(len(agents)) if not choices[cell, 0][0].exact]
     return TreeAnswer(network.cells.link_spins(np.array(spins, dtype=np.int8)), tree, bounded)
 
 

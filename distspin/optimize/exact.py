@@ -1,8 +1,8 @@
 """Find the optimal spins by branch and bound.
 
 A cell is a group of links that share radios, and so have one spin. The search decides the cells' spins one after
-another, the most strongly coupled first. A *node* of the search is a choice of spins for the first few cells, and its
-*depth* is their number.
+another: the pinned cells first, and then the most strongly coupled. A *node* of the search is a choice of spins for
+the first few cells, and its *depth* is their number.
 
 A node's *bound* is the utility that results if each undecided interferer counts with the smaller of its two INRs, and
 each undecided cell takes the better of its two spins. No spins below that node can do better, as long as the utility
@@ -15,6 +15,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from distspin.optimize.baselines import pinned_cells
 from distspin.optimize.search import utility_weights
 from distspin.radio.arrays import Floats, Ints, Mask
 from distspin.radio.measurement import score
@@ -79,7 +80,7 @@ def optimal(
     node_limit: int | None = None,
     progress: Callable[[int], None] | None = None,
 ) -> Optimum:
-    """Improve on the spins `start` until the optimum is proven or a limit is reached.
+    """Improve on the spins `start`, which must keep the pins, until the optimum is proven or a limit is reached.
 
     `progress` is called after each batch, with the number of nodes visited so far.
     """
@@ -119,13 +120,16 @@ def optimal(
         spins = np.concatenate([parents.spins, np.full((len(bound), 1), spin, dtype=np.int8)], axis=1)
         return _Nodes(spins, decided, undecided, bound)[bound > best_value + _TOLERANCE]
 
+    pinned = pinned_cells(network)
+    choices = [(int(best[cell]),) if pinned[cell] else (0, 1) for cell in order]
+    if not pinned.any():
+        choices[0] = (0,)  # only relative spins matter, so the first cell needs only one
     root_disturbance = quietest[links][None, :, None].repeat(2, axis=2)
     stack = [_Nodes(np.zeros((1, 0), dtype=np.int8), np.zeros((1, 0, 2)), root_disturbance, np.array([root_bound]))]
     while stack and time.monotonic() < deadline and (node_limit is None or nodes < node_limit):
         parents = stack.pop()
         parents, depth = parents[parents.bound > best_value + _TOLERANCE], parents.spins.shape[1]
-        choices = (0, 1) if depth else (0,)  # only relative spins matter, so the first cell needs only one
-        branches = [decide(parents, spin) for spin in choices]
+        branches = [decide(parents, spin) for spin in choices[depth]]
         nodes += len(branches) * len(parents.bound)
         children = _Nodes.joined(branches)
         ranked = children.bound.argsort()
@@ -138,18 +142,21 @@ def optimal(
         if progress:
             progress(nodes)
     bound = max([best_value, *(float(waiting.bound.max()) for waiting in stack)])
-    return Optimum(cells.link_spins(best ^ best[0]), bound, bound <= best_value + _TOLERANCE, nodes)
+    if not pinned.any():
+        best = best ^ best[0]
+    return Optimum(cells.link_spins(best), bound, bound <= best_value + _TOLERANCE, nodes)
 
 
 def _search_order(network: RadioNetwork, utility: Utility) -> Ints:
-    """Order the cells so that each is the one most strongly coupled to those before it."""
+    """Order the cells for the search: the pinned ones, and then always the one most coupled to those before it."""
     count = len(network.agents)
     coupling = np.zeros((count, count))
     coupling[*network.agents.pairs.T] = utility_weights(network, utility)
     coupling += coupling.T
     order, priority = [], coupling.sum(axis=0) * _TOTAL_COUPLING_WEIGHT
-    for _ in range(count):
-        order.append(int(priority.argmax()))
+    pinned = np.flatnonzero(pinned_cells(network)).tolist()
+    for depth in range(count):
+        order.append(pinned[depth] if depth < len(pinned) else int(priority.argmax()))
         priority += coupling[order[-1]]
         priority[order[-1]] = -np.inf
     return np.array(order)

@@ -3,6 +3,7 @@
 A cell is a group of links that share radios, and so have one spin. A *move* flips one cell or several together. A
 *sweep* tries each move of a list once. A *replica* is one set of spins; several are searched side by side, because
 NumPy does that at little extra cost. An *entry* is the interference from one cell at one link, its *victim*.
+Every replica starts with the pinned cells at their spins, and no move flips one.
 """
 
 from collections.abc import Sequence
@@ -10,6 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from distspin.optimize.baselines import pinned_cells, with_pins
 from distspin.optimize.dp import solve_tree
 from distspin.optimize.tree import Rooted
 from distspin.optimize.work import STEP_LOOKUPS, count_work
@@ -72,7 +74,7 @@ class _Replicas:
     """Several sets of spins by cell, which all try the same move at once. The last axis of an array is the replica."""
 
     def __init__(self, network: RadioNetwork, utility: Utility, spins: Ints) -> None:
-        self._network, self._utility, self.spins = network, utility, spins.astype(np.int8)
+        self._network, self._utility, self.spins = network, utility, with_pins(network, spins.astype(np.int8))
         agents = network.agents
         self._victim_cells, self._sources = agents.by_entry(agents.pairs.ravel()), agents.sources()
         self._inr_difference = (agents.inr[:, 1] - agents.inr[:, 0]).reshape(-1, 2, 1)
@@ -108,7 +110,7 @@ class _Replicas:
         return changed
 
     def climb(self, moves: Sequence[_Move], max_sweeps: int) -> Ints:
-        """Make moves until none helps, and return the spins of the best replica, with spin 0 for cell 0."""
+        """Make moves until none helps, and return the best replica's spins. With no pins, cell 0 gets spin 0."""
         for _ in range(max_sweeps):
             if not self.sweep(moves, np.full(len(moves), _MIN_GAIN)):
                 break
@@ -116,13 +118,14 @@ class _Replicas:
         best: Ints = max(
             self.spins.T, key=lambda spins: network.utility(network.cells.link_spins(spins), self._utility)
         )
-        flipped: Ints = best ^ best[0]
-        return flipped
+        return best if network.pinned_radios.any() else best ^ best[0]
 
 
-def _moves(agents: Agents, groups: Sequence[Sequence[int]]) -> list[_Move]:
-    """Return a move for each group of cells whose flip changes any interference."""
-    return [move for move in (_Move.of(agents, cells) for cells in groups) if len(move.entries)]
+def _moves(network: RadioNetwork, groups: Sequence[Sequence[int]]) -> list[_Move]:
+    """Return a move for the free cells of each group, if their flip changes any interference."""
+    pinned = pinned_cells(network).tolist()
+    free_groups = ([cell for cell in cells if not pinned[cell]] for cells in groups)
+    return [move for move in (_Move.of(network.agents, cells) for cells in free_groups if cells) if len(move.entries)]
 
 
 def _cost(moves: Sequence[_Move], replicas: int) -> int:
@@ -134,7 +137,7 @@ def local_search(network: RadioNetwork, utility: Utility, seed: int) -> Ints:
     """Start from random spins, flip single cells until no flip helps, and return the spins by link."""
     agents = network.agents
     start = stream(seed, "local-search").integers(0, 2, (len(agents), 1))
-    singles = _moves(agents, [[cell] for cell in range(len(agents))])
+    singles = _moves(network, [[cell] for cell in range(len(agents))])
     return network.cells.link_spins(_Replicas(network, utility, start).climb(singles, _LOCAL_SEARCH_SWEEPS))
 
 
@@ -165,11 +168,11 @@ def pair_flip_losses(network: RadioNetwork, utility: Utility, spins: Ints) -> Fl
     return agents.by_side(score(utility, snr, disturbance, share) - score(utility, snr, changed, share))
 
 
-def _subtree_moves(agents: Agents, tree: Sequence[tuple[int, int]], largest: int) -> list[_Move]:
+def _subtree_moves(network: RadioNetwork, tree: Sequence[tuple[int, int]], largest: int) -> list[_Move]:
     """Return a move for each subtree of `tree` that has from 2 to `largest` cells."""
-    rooted = Rooted.of(len(agents), tree)
+    rooted = Rooted.of(len(network.cells), tree)
     spans = ((place, rooted.size[cell]) for place, cell in enumerate(rooted.preorder))
-    return _moves(agents, [rooted.preorder[place : place + size] for place, size in spans if 1 < size <= largest])
+    return _moves(network, [rooted.preorder[place : place + size] for place, size in spans if 1 < size <= largest])
 
 
 def anneal(network: RadioNetwork, utility: Utility, seed: int) -> Ints:
@@ -182,13 +185,13 @@ def anneal(network: RadioNetwork, utility: Utility, seed: int) -> Ints:
     count, weights, rng = len(agents), utility_weights(network, utility), stream(seed, "anneal")
     tree = maximum_forest(count, agents.pairs, weights)
     starts = cells.cell_spins(solve_tree(network, utility, tree).spins)[:, None]
-    singles = _moves(agents, [[cell] for cell in range(count)])
+    singles = _moves(network, [[cell] for cell in range(count)])
     if not singles:
         return cells.link_spins(starts[:, 0])
 
     moves, speedup = singles, 1
     if _cost(singles, 1) < _WORK_BUDGET / _ANNEAL_SWEEPS:
-        moves = singles + _subtree_moves(agents, tree, _ANNEAL_SUBTREE_CELLS)
+        moves = singles + _subtree_moves(network, tree, _ANNEAL_SUBTREE_CELLS)
     if not cells.all_lone:
         speedup = min(1 + _MAX_SPEEDUP * _cost(singles, 1) * _ANNEAL_SWEEPS // _WORK_BUDGET, _MAX_SPEEDUP)
     sweeps = min(_ANNEAL_SWEEPS // speedup, _ANNEAL_SWEEPS_PER_CELL * count)
@@ -207,6 +210,32 @@ def anneal(network: RadioNetwork, utility: Utility, seed: int) -> Ints:
     return cells.link_spins(_Replicas(network, utility, spins[:, None]).climb(singles, _FINISHING_SWEEPS))
 
 
+def improve(network: RadioNetwork, utility: Utility, start: Ints, seed: int) -> Ints:
+    """Return spins by link that are at least as good as `start`, by flips of single cells and of clusters."""
+    cells, singles = network.cells, _moves(network, [[cell] for cell in range(len(network.cells))])
+    if not singles:
+        return start
+    rng = stream(seed, "improve")
+    spins = _climb_on_random_trees(network, utility, cells.cell_spins(start), singles, _MIN_TREES, rng)
+    return cells.link_spins(_Replicas(network, utility, spins[:, None]).climb(singles, _FINISHING_SWEEPS))
+
+
+def search_by_groups(network: RadioNetwork, utility: Utility, group: Ints, starts: Sequence[Ints], seed: int) -> Ints:
+    """Return the best spins by link that flips of whole groups reach from `starts`, which differ only by such flips.
+
+    `group` numbers the group of each cell. A group with a pinned cell never flips. As far as the budget allows, the
+    search also starts from random flips of the groups.
+    """
+    cells = network.cells
+    free = np.bincount(group, pinned_cells(network)) == 0
+    moves = _moves(network, [np.flatnonzero(group == number).tolist() for number in np.flatnonzero(free)])
+    affordable = (count for count in _REPLICA_COUNTS if _cost(moves, count) * _ANNEAL_SWEEPS <= _WORK_BUDGET)
+    flips = stream(seed, "groups").integers(0, 2, (len(free), next(affordable, 0))) * free[:, None]
+    given = cells.cell_spins(np.stack(starts, axis=1))
+    replicas = _Replicas(network, utility, np.concatenate([given, given[:, :1] ^ flips[group]], axis=1))
+    return cells.link_spins(replicas.climb(moves, _LOCAL_SEARCH_SWEEPS))
+
+
 def _climb_on_random_trees(
     network: RadioNetwork, utility: Utility, spins: Ints, singles: list[_Move], max_trees: int, rng: np.random.Generator
 ) -> Ints:
@@ -222,7 +251,7 @@ def _climb_on_random_trees(
             break
         losses = pair_flip_losses(network, utility, network.cells.link_spins(spins)).sum(axis=1)
         weights = losses * rng.lognormal(0, _TREE_WEIGHT_SIGMA, len(losses))
-        moves = _subtree_moves(agents, maximum_forest(len(agents), agents.pairs, weights), largest) + singles
+        moves = _subtree_moves(network, maximum_forest(len(agents), agents.pairs, weights), largest) + singles
         spins = _Replicas(network, utility, spins[:, None]).climb(moves, 1)
         work += 2 * _cost(moves, 1)
     return spins

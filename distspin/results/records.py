@@ -137,3 +137,54 @@ class PlanSummary(TypedDict):
     whole: Stage
     most: Stage
     losers: list[Loser]
+
+
+class Alternative(AgainstBaseline):
+    """Other spins than the plan's, against the same baseline."""
+
+    kept_share: float | None
+    """Their gain in utility, as a share of the plan's. It is None if the plan gains no utility."""
+
+
+class WithoutHubFlips(Alternative):
+    """What is left of a plan if the cells with a hub stay as they are."""
+
+    flipped_hubs: list[str]
+
+
+class World(TypedDict):
+    """What the plan gains over the baseline if the interference is not as modelled. Both are held fixed."""
+
+    kind: Literal["isolation", "shadowing", "blocked"]
+    change_db: float
+    draw: int
+    utility_gain: float
+    kept_share: float | None
+    mean_gain: float | None
+    p5_gain: float | None
+
+
+class LinkAtRisk(TypedDict):
+    """A link that loses badly by the plan in some world, with its rates in the world where it loses most."""
+
+    link: str
+    world: int
+    """The place of that world in the list of worlds, from 0."""
+    mean_mbps: float
+    baseline_mean_mbps: float
+
+
+class RiskySite(TypedDict):
+    """A site at which the plan puts radios that hear each other newly in opposite slots."""
+
+    site: str
+    radios: list[str]
+
+
+class Risks(TypedDict):
+    """What may go wrong with a plan."""
+
+    frames: int
+    worlds: list[World]
+    links: list[LinkAtRisk]
+    sites: list[RiskySite]

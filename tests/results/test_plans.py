@@ -21,7 +21,6 @@ from distspin.radio.rates.statistics import ratio_error
 from distspin.radio.utility import proportional_fair
 from distspin.results.evaluation.rates import measure_rates
 from distspin.results.plan.geojson import plan_geojson
-from distspin.views.common.baseline import BEST_PLAN
 from distspin.views.compare import text as compare_text
 from distspin.views.plan import text as plan_text
 from distspin.views.run import text as run_text
@@ -57,8 +56,9 @@ def test_the_town_gives_its_expected_figures(cli, tmp_path):
         compared["methods"][name]["utility"] for name in ("aligned", "site-rule")
     )
 
-    assert "protocol.controller=anneal" in cli("run", TOWN / "scenario.toml", "--set=data.frames=50").out
-    ended = cli("run", TOWN / "scenario.toml", "--out=run", "--set=data.frames=50", *BEST_PLAN.split())
+    assert "use `distspin plan`" in cli("run", TOWN / "scenario.toml", "--set=data.frames=50").out
+    annealed = "--set=protocol.name=central", "--set=protocol.controller=anneal"
+    ended = cli("run", TOWN / "scenario.toml", "--out=run", "--set=data.frames=50", *annealed)
     assert "22 links in 12 cells" in ended.out and "For the best plan" not in ended.out
     plan, saved = distspin.load_result("run"), load_network(tmp_path / "run" / "network.npz")
     assert plan.plan["utility"] == pytest.approx(EXPECTED["optimal_utility"], abs=1e-6)

@@ -33,8 +33,9 @@ _ROUNDING = 1e-9
 
 
 def has_baseline(network: RadioNetwork) -> bool:
-    """Return whether the network has sites or shared radios."""
-    return network.sites is not None or not network.cells.all_lone
+    """Return whether the network has sites, shared radios, known slots or pins."""
+    is_operated = baselines.has_slots(network) or bool(network.pinned_radios.any())
+    return is_operated or network.sites is not None or not network.cells.all_lone
 
 
 def baseline_methods(network: RadioNetwork) -> list[str]:
@@ -50,9 +51,9 @@ def baseline_methods(network: RadioNetwork) -> list[str]:
 def check_baseline_method(method: str, network: RadioNetwork) -> None:
     """Refuse a baseline method for which the network lacks the facts."""
     if method in BASELINE_METHODS and method not in baseline_methods(network):
-        need = (
-            "the slots in use today. Add a slot column" if network.sites else "a network of sites. Use kind = 'sites'"
-        )
+        need = "a network of sites. Use kind = 'sites'"
+        if method == "current" and network.radio_ids:
+            need = "the slots in use today. Add a slot column"
         raise InputError(f"The method {method!r} needs {need}, or leave the method out.")
 
 
@@ -123,12 +124,16 @@ def beats(utility: float, other: float) -> bool:
 def baseline_fields(baseline: Baseline, before: Performance, rivals: Mapping[str, Performance]) -> BaselineSummary:
     """Return the `baseline` field of a result. `before` is what the baseline gives.
 
-    The field says how much there is to gain, so one of the `rivals` must come from a strong optimizer.
+    The field says how much there is to gain, so one of the `rivals` must come from a strong optimizer. Under a cap
+    on the rates, utilities often tie. The faded rates then decide.
     """
     methods = {baseline.method: before, **rivals}
     winner = max(methods, key=lambda name: methods[name].utility)
-    if not beats(methods[winner].utility, before.utility):
+    tied = {name: found for name, found in methods.items() if not beats(methods[winner].utility, found.utility)}
+    if baseline.method in tied:
         winner = baseline.method
+    if faster := [name for name in tied if is_faster(tied[name].rates, methods[winner].rates)]:
+        winner = max(faster, key=lambda name: tied[name].rates.summary()["p5_mbps"])
     after = methods[winner]
     gains = rate_gains(after.rates, before.rates)
     best: BestFound = {
@@ -149,6 +154,13 @@ def baseline_fields(baseline: Baseline, before: Performance, rivals: Mapping[str
     if before.payoff:
         fields["payoff"] = before.payoff.fields
     return fields
+
+
+def is_faster(after: Rates, before: Rates) -> bool:
+    """Return whether the mean rate or the 5th percentile rises by more than `LOSS`, and neither falls by that much."""
+    new, old = after.summary(), before.summary()
+    rates = (new["mean_mbps"], old["mean_mbps"]), (new["p5_mbps"], old["p5_mbps"])
+    return any(now > (1 + LOSS) * was for now, was in rates) and all(now >= (1 - LOSS) * was for now, was in rates)
 
 
 def little_overall(best: BestFound) -> bool:

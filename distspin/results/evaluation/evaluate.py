@@ -1,17 +1,21 @@
 """The evaluation of spins that a user gives, with no protocol simulated."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
+import numpy as np
+
+from distspin.core.spins import moved_pins
 from distspin.display import Displayed
+from distspin.inputs.account import first_few
 from distspin.inputs.scenario.keys import Scenario, utility_of
 from distspin.progress import Progress
 from distspin.radio.arrays import Ints
 from distspin.radio.network.model import RadioNetwork
 from distspin.radio.rates.statistics import RateSummary
 from distspin.results.evaluation.baseline import Baseline, against_baseline, has_baseline, rate_gains
-from distspin.results.evaluation.performance import Candidate, evaluate_candidates, rate_cdf, spins_by_link
+from distspin.results.evaluation.performance import Candidate, Performance, evaluate_candidates, rate_cdf, spins_by_link
 from distspin.results.notes import event_notes, network_notes
 from distspin.results.payoff.payoffs import RANDOM_SPINS
 from distspin.results.payoff.window import network_changes
@@ -38,8 +42,10 @@ class Evaluation(Displayed):
     random_rates, against_random
         The same for random spins under the same fading, and the gains over them with their sampling errors.
     baseline, against_baseline
-        What an operator would use anyway, and the gains over that. They are None unless the network has sites or
-        shared radios.
+        What an operator would use anyway, and the gains over that. They are None unless the network has sites,
+        shared radios, slots or pins.
+    broken_pins
+        The pinned radios that the spins would move to the other slot. It is None if the network has no pins.
     notes
         What a reader of these figures must know.
     tables
@@ -67,14 +73,15 @@ class Evaluation(Displayed):
     against_random: RateGains
     baseline: BaselineRates | None = None
     against_baseline: AgainstBaseline | None = None
+    broken_pins: list[str] | None = None
     notes: list[str]
     tables: dict[str, Columns] = field(default_factory=dict)
 
     def __repr__(self) -> str:
-        return f"<Evaluation: {self.link_count:,} links, seed {self.seed}, utility {self.utility:.6g}>"
+        return f"<{type(self).__name__}: {self.link_count:,} links, seed {self.seed}, utility {self.utility:.6g}>"
 
     def to_dict(self) -> dict[str, Any]:
-        """Return what `distspin evaluate --json` prints."""
+        """Return what the command prints with `--json`."""
         values = {item.name: getattr(self, item.name) for item in fields(self) if item.name != "tables"}
         return {name: value for name, value in values.items() if value is not None}
 
@@ -83,29 +90,46 @@ def evaluate_spins(
     scenario: Scenario, start: RadioNetwork, final: RadioNetwork, spins: Ints, notes: Sequence[str], progress: Progress
 ) -> Evaluation:
     """Evaluate the `spins` of the links of `final`, which is what the scenario's events leave of `start`."""
-    all_notes = [*notes, *unused_without_protocol(scenario), *network_notes(start), *event_notes(scenario, start)]
-    if network_changes(scenario):
-        all_notes.append("The scenario has events. These figures are for the network as it is after the last one.")
+    all_notes = [*notes, *notes_without_protocol(scenario, start)]
     candidates = {"given": Candidate(spins)}
     baseline = Baseline.of_operator(start, final, utility_of(scenario), scenario.seed) if has_baseline(start) else None
     if baseline:
         candidates["baseline"] = baseline.candidate()
-        all_notes += baseline.notes()
     performances = evaluate_candidates(scenario, start, final, candidates, progress)
-    given, random = performances["given"], performances[RANDOM_SPINS]
+    return evaluation_of(scenario, final, baseline, performances, all_notes)
 
+
+def notes_without_protocol(scenario: Scenario, start: RadioNetwork) -> list[str]:
+    """Return the warnings about a scenario of which only the network and its rates are used."""
+    notes = [*unused_without_protocol(scenario), *network_notes(start), *event_notes(scenario, start)]
+    if network_changes(scenario):
+        notes.append("The scenario has events. These figures are for the network as it is after the last one.")
+    return notes
+
+
+def evaluation_of(
+    scenario: Scenario,
+    final: RadioNetwork,
+    baseline: Baseline | None,
+    performances: Mapping[str, Performance],
+    notes: Sequence[str],
+) -> Evaluation:
+    """Return the evaluation of `performances["given"]`, beside random spins and `performances["baseline"]`."""
+    given, random, all_notes = performances["given"], performances[RANDOM_SPINS], list(notes)
     by_link: Columns = {
         "link": list(final.ids),
         "spin": given.spins.tolist(),
         "mean_mbps": given.rates.link_mean_mbps.tolist(),
         "random_mean_mbps": random.rates.link_mean_mbps.tolist(),
     }
+    sinr_columns = _sinr_columns(final, given.spins, "")
     cdf_columns = {"rate_mbps": given, "random_rate_mbps": random}
     baseline_summary = against = None
     if baseline:
         before = cdf_columns["baseline_rate_mbps"] = performances["baseline"]
         by_link["baseline_spin"] = before.spins.tolist()
         by_link["baseline_mean_mbps"] = before.rates.link_mean_mbps.tolist()
+        sinr_columns |= _sinr_columns(final, before.spins, "baseline_")
         baseline_summary = BaselineRates(
             method=baseline.method,
             utility=before.utility,
@@ -113,6 +137,12 @@ def evaluate_spins(
             unknown_cells=baseline.unknown_cells(),
         )
         against = against_baseline(final, given, before, scenario.data.frame_ms)
+        all_notes += baseline.notes()
+    if broken := moved_pins(final, given.spins):
+        all_notes.append(
+            f"These spins cannot be set: they move {len(broken):,} of the {final.pinned_radios.sum():,} pinned radios "
+            f"to the other slot ({first_few(broken)})."
+        )
     return Evaluation(
         seed=scenario.seed,
         link_count=len(final),
@@ -125,6 +155,13 @@ def evaluate_spins(
         against_random=rate_gains(given.rates, random.rates),
         baseline=baseline_summary,
         against_baseline=against,
+        broken_pins=broken if final.pinned_radios.any() else None,
         notes=all_notes,
-        tables={"rates": by_link, "rate-cdf": rate_cdf(cdf_columns)},
+        tables={"rates": by_link | sinr_columns, "rate-cdf": rate_cdf(cdf_columns)},
     )
+
+
+def _sinr_columns(network: RadioNetwork, spins: Ints, prefix: str) -> Columns:
+    """Return the long-term SINR at each link's left receiver and at its right one."""
+    at_right, at_left = (10 * np.log10(network.sinr(spins))).round(2).T.tolist()
+    return {f"{prefix}left_sinr_db": at_left, f"{prefix}right_sinr_db": at_right}

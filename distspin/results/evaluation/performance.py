@@ -1,4 +1,4 @@
-"""The one evaluation that `run`, `compare`, `evaluate` and every drop of a sweep share.
+"""The one evaluation that `run`, `compare`, `plan`, `evaluate` and every drop of a sweep share.
 
 Several sets of spins are evaluated together, under the same fading, so that their differences are not chance.
 """
@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from distspin.inputs.scenario.keys import Scenario, utility_of
-from distspin.optimize.baselines import random_spins
+from distspin.optimize.baselines import pinned_spins, random_spins
 from distspin.progress import Progress
 from distspin.radio.arrays import Ints
 from distspin.radio.network.cells import RANDOM
@@ -59,6 +59,11 @@ class Performance:
         return self.rates.summary(history.air_share if history else 0.0)
 
 
+def random_candidate(network: RadioNetwork) -> Candidate:
+    """Return random spins: every cell that is not pinned draws a new spin in every frame."""
+    return Candidate(network.cells.link_spins(pinned_spins(network)), SpinHistory())
+
+
 def evaluate_candidates(
     scenario: Scenario,
     start: RadioNetwork,
@@ -74,7 +79,7 @@ def evaluate_candidates(
     `start` is the network at time zero, and `final` is what is left of it after the last event. `with_errors`
     keeps what the sampling errors need. `with_payoff` also judges each candidate with a history from time zero.
     """
-    candidates = {RANDOM_SPINS: Candidate(np.full(len(final), RANDOM), SpinHistory()), **candidates}
+    candidates = {RANDOM_SPINS: random_candidate(final), **candidates}
     data = scenario.data
     measured = measure_rates(
         final,

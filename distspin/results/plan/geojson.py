@@ -5,15 +5,17 @@ import math
 from typing import Any
 
 from distspin.radio.network.sites import Sites
+from distspin.results.plan.result import PlanResult
 from distspin.results.run.result import Result
 
 
-def plan_geojson(result: Result, sites: Sites) -> str:
+def plan_geojson(result: Result | PlanResult, sites: Sites) -> str:
     """Return the text of `plan.geojson`.
 
     GeoJSON knows only longitude and latitude. So a network in metres gets no geometry, and its metres as properties.
     """
     plan, rates = result.tables["plan"], result.tables["rates"]
+    after_mbps = rates["mean_mbps" if isinstance(result, PlanResult) else "plan_mean_mbps"]
     metres = sites.position_m[:, :2].tolist()
     degrees = None if sites.lon_lat is None else [_position(*place) for place in sites.lon_lat.tolist()]
     features = []
@@ -32,7 +34,7 @@ def plan_geojson(result: Result, sites: Sites) -> str:
         else:
             features.append(_feature(None, properties | dict(zip(("x_m", "y_m"), metres[site], strict=True))))
     for link, (left, right) in enumerate(sites.ends.tolist()):
-        after, before = rates["plan_mean_mbps"][link], rates["baseline_mean_mbps"][link]
+        after, before = after_mbps[link], rates["baseline_mean_mbps"][link]
         properties = {"kind": "link", "link": sites.link_ids[link]}
         for end, radio in (("left", left), ("right", right)):
             properties |= {f"{end}_{name}": plan[name][radio] for name in ("radio", "site", "slot")}

@@ -3,7 +3,7 @@
 A *step* flips one cell, or a few cells that gain more together than alone.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +12,7 @@ from distspin.core.spins import radio_names
 from distspin.optimize.baselines import radio_cells, radio_slots
 from distspin.optimize.changes import Change, nearest_plan, ordered_changes
 from distspin.radio.arrays import Ints
+from distspin.radio.network.model import RadioNetwork
 from distspin.radio.network.sites import Sites
 from distspin.radio.utility import Utility
 from distspin.results.evaluation.baseline import Baseline, beats, losing_links
@@ -34,16 +35,26 @@ class Plan:
     """Whether the plan leaves out the last steps towards its target, because they would lower the utility."""
 
 
-def plan_towards(baseline: Baseline, target: Ints, utility: Utility) -> Plan:
-    """Return the steps from the baseline towards the spins `target`, up to the highest utility on the way."""
+def plan_towards(
+    baseline: Baseline,
+    target: Ints,
+    utility: Utility,
+    is_better: Callable[[float, float], bool] = beats,
+    group: Ints | None = None,
+) -> Plan:
+    """Return the steps from the baseline towards the spins `target`, up to the highest utility on the way.
+
+    `is_better` says whether one utility is enough above another to be worth a change. `group` is as in
+    `ordered_changes`.
+    """
     network, spins = baseline.final, baseline.spins
     start = network.utility(spins, utility)
-    if not beats(network.utility(target, utility), start):
+    if not is_better(network.utility(target, utility), start):
         return Plan(baseline, spins)
-    steps = ordered_changes(network, utility, spins, nearest_plan(network, target, spins))
+    steps = ordered_changes(network, utility, spins, nearest_plan(network, target, spins), group)
     reached = [start + step.cumulative_gain for step in steps]
     highest = max(reached)
-    last = next(index for index, value in enumerate(reached) if not beats(highest, value))
+    last = next(index for index, value in enumerate(reached) if not is_better(highest, value))
     kept = steps[: last + 1]
     flipped = np.isin(network.cells.of, [cell for step in kept for cell in step.cells])
     return Plan(baseline, spins ^ flipped, kept, stops_early=len(kept) < len(steps))
@@ -73,6 +84,16 @@ def plan_summary(plan: Plan, after: Performance, before: Performance) -> PlanSum
     }
 
 
+def slots_table(network: RadioNetwork, spins: Ints) -> Columns:
+    """Return the columns of the table `plan` that need no baseline. It has a row for each radio."""
+    sites, cell_of_radio = network.sites, radio_cells(network)
+    return {
+        "radio": list(radio_names(network)),
+        "site": [sites.site_ids[site] for site in sites.site] if sites else [None] * len(cell_of_radio),
+        "slot": (1 + radio_slots(network, spins)).tolist(),
+    }
+
+
 def radios_table(plan: Plan) -> Columns:
     """Return the table `plan`, which has a row for each radio. Its slots count from 1."""
     baseline = plan.baseline
@@ -82,9 +103,7 @@ def radios_table(plan: Plan) -> Columns:
         step_of_cell[list(step.cells)] = number
     step_of_radio = step_of_cell[cell_of_radio]
     columns: Columns = {
-        "radio": list(radio_names(network)),
-        "site": [sites.site_ids[site] for site in sites.site] if sites else [None] * len(cell_of_radio),
-        "slot": (1 + radio_slots(network, plan.spins)).tolist(),
+        **slots_table(network, plan.spins),
         "changes": (step_of_radio > 0).tolist(),
         "baseline_slot": (1 + radio_slots(network, baseline.spins)).tolist(),
         "baseline_assumed": baseline.assumed()[cell_of_radio].tolist(),
@@ -105,6 +124,17 @@ def _equipment_columns(sites: Sites) -> Columns:
         "x_m": sites.position_m[sites.site, 0].round(2).tolist(),
         "y_m": sites.position_m[sites.site, 1].round(2).tolist(),
     }
+
+
+def radios_of_steps(plan: Plan) -> list[list[str]]:
+    """List the radios that each step moves to the other slot. Those with the most links come first."""
+    network = plan.baseline.final
+    names, cell_of_radio = radio_names(network), radio_cells(network)
+    busiest_first = np.argsort(-np.bincount(network.cells.radios.ravel()), kind="stable")
+    return [
+        [names[radio] for radio in busiest_first[np.isin(cell_of_radio[busiest_first], step.cells)]]
+        for step in plan.steps
+    ]
 
 
 def changes_table(plan: Plan) -> Columns:

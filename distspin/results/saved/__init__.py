@@ -1,1 +1,1 @@
-"""A run's folder: writing it, and reading it back."""
+"""The folder of a run or a plan: writing it, and reading it back."""

@@ -4,7 +4,7 @@ import json
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import fields
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +13,12 @@ import tomli_w
 
 from distspin.errors import InputError, option
 from distspin.files import check_unlocked, replace_files, staged, undo_unfinished
-from distspin.inputs.networks.archive import load_network
-from distspin.inputs.scenario.keys import Scenario
+from distspin.inputs.networks.archive import load_network, save_network
+from distspin.inputs.scenario.keys import Scenario, gains_vary
 from distspin.inputs.scenario.network_keys import as_saved
 from distspin.radio.network.model import RadioNetwork
 from distspin.results.plan.geojson import plan_geojson
+from distspin.results.plan.result import PlanResult
 from distspin.results.run.result import FORMAT, OPTIONAL, Result
 from distspin.results.saved.tables import INDEX, TABLES, load_tables, read_index, save_tables
 from distspin.results.saved.upgrade import add_positions, needs_upgrade, upgrade_fields, with_upkeep_fields
@@ -45,45 +46,64 @@ _RUN_FILES = (
 """The files that a run or its report may have written, and that overwriting the run removes."""
 
 
+@dataclass(frozen=True)
+class FolderKind:
+    """What a saved folder holds."""
+
+    noun: str
+    mark: str
+    """The file that makes a folder one of this kind."""
+    files: tuple[str, ...]
+    """The files that overwriting the folder removes, apart from the tables that its index names."""
+
+
+RUN_FOLDER = FolderKind("run", RESULT, _RUN_FILES)
+
+
 @contextmanager
-def new_run_folder(target: Path, *, overwrite: bool) -> Iterator[Path]:
+def new_run_folder(target: Path, *, overwrite: bool, kind: FolderKind = RUN_FOLDER) -> Iterator[Path]:
     """Yield a folder to fill, whose files reach `target` only if the block succeeds.
 
-    Overwriting replaces an earlier run's files and removes the views made from them. Other files stay.
+    Overwriting replaces the files of an earlier result of that `kind`, and removes the views made from them. Other
+    files stay.
     """
     undo_unfinished(target)
-    _check_free(target, overwrite)
-    check_unlocked(target, _older_files(target))
+    _check_free(target, overwrite, kind)
+    check_unlocked(target, _older_files(target, kind))
     with staged(target) as draft:
         draft.mkdir()
         yield draft
-        _check_free(target, overwrite)
+        _check_free(target, overwrite, kind)
         if not target.exists():
             os.rename(draft, target.resolve())
             return
-        replace_files(target, draft, _older_files(target), mark=RESULT)
+        replace_files(target, draft, _older_files(target, kind), mark=kind.mark)
 
 
-def _older_files(target: Path) -> list[str]:
-    """Return the names of all files that an earlier run in `target` may have left."""
-    names = list(_RUN_FILES)
+def _older_files(target: Path, kind: FolderKind) -> list[str]:
+    """Return the names of all files that an earlier result in `target` may have left."""
+    names = list(kind.files)
     with suppress(InputError):
         names += (f"{name}.csv" for name in read_index(target))
     return names
 
 
-def _check_free(target: Path, overwrite: bool) -> None:
-    """Refuse a target that is a file, that holds other files than a run, or that holds a run without `overwrite`."""
+def _check_free(target: Path, overwrite: bool, kind: FolderKind) -> None:
+    """Refuse a target that is a file, that holds something else, or that holds such a result without `overwrite`."""
     if not os.path.exists(target):
         return
     if not target.is_dir():
         raise InputError(f"{target} is a file. Name a new folder for {option('out')}.")
     if not any(target.iterdir()):
         return
-    if not ((target / RESULT).is_file() and (target / NETWORK).is_file()):
-        raise InputError(f"{target} holds files that are not a run. Name a new or empty folder for {option('out')}.")
+    if not ((target / kind.mark).is_file() and (target / NETWORK).is_file()):
+        raise InputError(
+            f"{target} holds files that are not a {kind.noun}. Name a new or empty folder for {option('out')}."
+        )
     if not overwrite:
-        raise InputError(f"{target} holds a run already. Choose another folder, or pass {option('overwrite', True)}.")
+        raise InputError(
+            f"{target} holds a {kind.noun} already. Choose another folder, or pass {option('overwrite', True)}."
+        )
 
 
 def save_result(folder: Path, result: Result) -> None:
@@ -92,10 +112,17 @@ def save_result(folder: Path, result: Result) -> None:
     save_tables(folder, result.tables)
 
 
-def save_geojson(folder: Path, result: Result, final: RadioNetwork) -> None:
+def save_geojson(folder: Path, result: Result | PlanResult, final: RadioNetwork) -> None:
     """Write the plan as GeoJSON, if the network has sites."""
     if final.sites:
         (folder / GEOJSON).write_text(plan_geojson(result, final.sites), encoding="utf-8", newline="\n")
+
+
+def save_networks(folder: Path, scenario: Scenario, start: RadioNetwork, final: RadioNetwork) -> None:
+    """Write the network at time zero, and the final one too if its gains differ."""
+    save_network(start, folder / NETWORK)
+    if gains_vary(scenario):
+        save_network(final, folder / FINAL_NETWORK)
 
 
 def save_scenario(folder: Path, scenario: Scenario, notes: list[str]) -> None:
@@ -146,7 +173,7 @@ def load_result(folder: Path) -> Result:
     return result
 
 
-def load_final_network(folder: Path, result: Result) -> RadioNetwork:
+def load_final_network(folder: Path, result: Result | PlanResult) -> RadioNetwork:
     """Read the network of the links alive at the end of the run in `folder`."""
     network = load_network(folder / (FINAL_NETWORK if (folder / FINAL_NETWORK).exists() else NETWORK))
     final = network.subset(np.array([name in result.spins for name in network.ids]))

@@ -3,7 +3,7 @@
 import csv
 import json
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -67,13 +67,13 @@ def read_index(folder: Path) -> dict[str, Kinds]:
     raise InputError(f"{folder / INDEX}: this is damaged. Restore it, or repeat the run.")
 
 
-def load_tables(folder: Path) -> dict[str, Columns]:
-    """Read the tables that every run has, and those further tables whose files are still there."""
-    index: dict[str, Kinds] = {name: {} for name in TABLES}
+def load_tables(folder: Path, required: Sequence[str] = TABLES) -> dict[str, Columns]:
+    """Read the `required` tables, and those further tables whose files are still there."""
+    index: dict[str, Kinds] = {name: {} for name in required}
     return {
         name: _read_table(folder / f"{name}.csv", {"link": "text"} | kinds, blanks=name not in TABLES)
         for name, kinds in (index | read_index(folder)).items()
-        if name in TABLES or (folder / f"{name}.csv").exists()
+        if name in required or (folder / f"{name}.csv").exists()
     }
 
 

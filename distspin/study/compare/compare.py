@@ -19,7 +19,7 @@ from distspin.results.notes import event_notes, network_notes, window_notes
 from distspin.results.payoff.payoffs import RANDOM_SPINS
 from distspin.results.payoff.window import network_changes
 from distspin.study.compare.comparison import Comparison, Method, comparison_tables
-from distspin.study.compare.methods import is_protocol, unused_by
+from distspin.study.compare.methods import is_protocol, refuse_pins, unused_by
 from distspin.study.compare.runner import Answer, MethodRunner, best_found
 
 _SMALLEST_GAIN = 1e-9
@@ -46,6 +46,8 @@ def compare_methods(
     for method in methods:
         if not is_plugin(method):
             check_baseline_method(method, network)
+        if is_protocol(method):
+            refuse_pins(network, method)
     runner = MethodRunner(scenario, network, progress)
     final, answers = runner.final, {}
     for done, method in enumerate(dict.fromkeys(methods)):
@@ -85,6 +87,7 @@ def compare_methods(
     baseline_summary = None
     if baseline:
         decided = {method: found for method, found in performances.items() if RANDOM not in found.candidate.spins}
+        decided.pop(RANDOM_SPINS, None)  # If every cell is pinned, nothing is left to chance.
         before = decided[_name_of(baseline)]
         baseline_summary = baseline_fields(baseline, before, decided)
         for method in rows.keys() & decided.keys():

@@ -6,7 +6,7 @@ A *method* is any way to get spins: a simulated protocol, a centralized optimize
 from collections.abc import Sequence
 
 from distspin.core.optimizers import OPTIMIZERS, Optimizer
-from distspin.errors import InputError, suggestion
+from distspin.errors import InputError, for_caller, suggestion
 from distspin.inputs.scenario.keys import Scenario
 from distspin.protocol.registry import PROTOCOLS, is_plugin
 from distspin.radio.network.model import RadioNetwork
@@ -37,7 +37,8 @@ def register_optimizer(name: str, optimizer: Optimizer) -> None:
         The method's name. It may not be that of a built-in method or of a protocol.
     optimizer
         A function that takes a `Network` and returns its spins, as a sequence in the order of its links or as a
-        dict by link id. If it needs random numbers, seed them with `network.scenario.seed`.
+        dict by link id. If it needs random numbers, seed them with `network.scenario.seed`. It must keep the
+        spins in `network.pinned_spins`.
 
     Examples
     --------
@@ -79,6 +80,16 @@ def check_methods(methods: Sequence[str], origin: str) -> None:
             raise InputError(f"{origin}: {method!r} names both your optimizer and your protocol. Rename one.")
 
 
+def refuse_pins(network: RadioNetwork, protocol: str) -> None:
+    """Refuse to run a protocol on a network with pins. Agents agree only on relative spins, so they would move them."""
+    if count := int(network.pinned_radios.sum()):
+        raise InputError(
+            f"{protocol!r} is a protocol, and protocols cannot keep pinned radios in their slots. This network has "
+            f"{count:,}. Use {for_caller(command='`distspin plan`', python='distspin.plan')}, or remove the pins: the "
+            "pinned column and network.pin_hubs."
+        )
+
+
 def default_methods(scenario: Scenario, network: RadioNetwork) -> list[str]:
     """List the methods that take only seconds on this network, and then the user's optimizers."""
     keys, cell_count = scenario.protocol, len(network.cells)
@@ -90,6 +101,8 @@ def default_methods(scenario: Scenario, network: RadioNetwork) -> list[str]:
     methods += ["local-search", "anneal"]
     if cell_count <= DEFAULT_OPTIMAL_CELLS:
         methods.append("optimal")
+    if network.pinned_radios.any():
+        methods = [method for method in methods if not is_protocol(method)]
     return [method for method in (*methods, *OPTIMIZERS) if not is_plugin(method)]
 
 

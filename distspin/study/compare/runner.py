@@ -8,20 +8,23 @@ import numpy as np
 
 from distspin.core.network import hold_network
 from distspin.core.optimizers import OPTIMIZERS
-from distspin.core.spins import checked_spins
+from distspin.core.spins import checked_spins, moved_pins
+from distspin.errors import InputError
+from distspin.inputs.account import first_few
 from distspin.inputs.scenario.keys import Scenario, utility_of
 from distspin.optimize import baselines
 from distspin.optimize.dp import mst_dp
 from distspin.optimize.exact import optimal
 from distspin.optimize.search import anneal, local_search
+from distspin.optimize.ties import break_ties
 from distspin.optimize.tree import Rooted
 from distspin.progress import Progress
 from distspin.radio.arrays import Ints
-from distspin.radio.network.cells import RANDOM
 from distspin.radio.network.model import RadioNetwork
 from distspin.radio.streams import stream
+from distspin.radio.utility import find_utility
 from distspin.results.evaluation.baseline import Baseline, has_baseline
-from distspin.results.evaluation.performance import Candidate, filled_spins
+from distspin.results.evaluation.performance import Candidate, filled_spins, random_candidate
 from distspin.results.notes import outcome_notes
 from distspin.results.payoff.payoffs import RANDOM_SPINS
 from distspin.results.payoff.spin_history import SpinHistory
@@ -56,7 +59,7 @@ class MethodRunner:
         self._scenario, self._start, self._progress = scenario, network, progress
         self._utility = utility_of(scenario)
         self.final, self._graph = Deployment(_with_protocol(scenario, "central"), network).final_graph()
-        self.random = Answer(Candidate(np.full(len(self.final), RANDOM), SpinHistory()), self._random_utility())
+        self.random = Answer(random_candidate(self.final), self._random_utility())
         self.notes: list[str] = []
         """The warnings from the methods that have run so far."""
 
@@ -74,7 +77,7 @@ class MethodRunner:
         if method == "local-search":
             return self._centralized(local_search(self.final, self._utility, self._scenario.seed))
         if method == "anneal":
-            return self._centralized(self._annealed)
+            return self._centralized(self._with_margin(self._annealed))
         if method == RANDOM_SPINS:
             return self.random
         return self.baseline_answer(Baseline.by_method(method, self._start, self.final, self._scenario.seed))
@@ -107,11 +110,15 @@ class MethodRunner:
         """Return the mean utility over all spins where there are few, and else over 8 to 256 draws."""
         network, cells = self.final, self.final.cells
         cost = len(network.pairs) + len(network)
-        few_enough = not cells.all_lone and 2 ** (len(cells) - 1) * cost <= _RANDOM_WORK
-        if len(cells) <= _ALWAYS_ENUMERATED_CELLS or few_enough:
-            # The bits of each number are the cells' spins. The last cell stays at 0, as only relative spins matter.
-            numbers = np.arange(2 ** (len(cells) - 1))
-            draws = cells.link_spins((numbers >> np.arange(len(cells))[:, None]) & 1).T
+        pinned = baselines.pinned_cells(network)
+        # With no pins only relative spins matter, so the last cell stays at 0.
+        varied = np.flatnonzero(~pinned) if pinned.any() else np.arange(len(cells) - 1)
+        few_enough = not cells.all_lone and 2 ** len(varied) * cost <= _RANDOM_WORK
+        if len(varied) < _ALWAYS_ENUMERATED_CELLS or few_enough:
+            numbers = np.arange(2 ** len(varied))
+            cell_spins = np.zeros((len(cells), len(numbers)), dtype=np.int64)
+            cell_spins[varied] = (numbers >> np.arange(len(varied))[:, None]) & 1
+            draws = cells.link_spins(baselines.with_pins(network, cell_spins)).T
         else:
             count = int(np.clip(_RANDOM_WORK // cost, 8, 256))
             draws = baselines.random_spins(network, stream(self._scenario.seed, "random-spins"), count)
@@ -120,7 +127,13 @@ class MethodRunner:
     def _optimized(self, method: str) -> Ints:
         """Call a user's optimizer. Its network has no events, because they have all happened."""
         network = hold_network(self._scenario.model_copy(update={"events": []}), self.final, [])
-        return checked_spins(self.final, OPTIMIZERS[method](network), f"The optimizer {method!r}")
+        spins = checked_spins(self.final, OPTIMIZERS[method](network), f"The optimizer {method!r}")
+        if moved := moved_pins(self.final, spins):
+            raise InputError(
+                f"The optimizer {method!r} moved pinned radios to the other slot ({first_few(moved)}). "
+                "It must keep the spins in network.pinned_spins."
+            )
+        return spins
 
     def _searched(self, time_limit_s: float | None, node_limit: int | None) -> Answer:
         is_small = len(self.final.cells) <= _QUICK_SEARCH_CELLS
@@ -132,7 +145,12 @@ class MethodRunner:
             node_limit=node_limit,
             progress=lambda nodes: self._progress("Branch and bound, nodes", nodes, node_limit or 2 * nodes),
         )
-        return self._centralized(best.spins, {"proven_optimal": best.proven, "bound": best.bound, "nodes": best.nodes})
+        details: Details = {"proven_optimal": best.proven, "bound": best.bound, "nodes": best.nodes}
+        return self._centralized(self._with_margin(best.spins), details)
+
+    def _with_margin(self, spins: Ints) -> Ints:
+        base = find_utility(self._scenario.protocol.utility)
+        return break_ties(self.final, self._scenario.data.modem, base, spins, self._scenario.seed)
 
     def _simulated(self, method: str) -> Answer:
         """Run a protocol on the scenario's control channel, through its events."""

@@ -7,7 +7,7 @@ is the time from zero, with convergence, drift and faults in it. The *settled* r
 from distspin.errors import option
 from distspin.results.records import BaselineSummary
 from distspin.study.compare.comparison import Comparison, Method
-from distspin.views.common.baseline import BEST_PLAN, UTILITY_TOLERANCE, baseline_name, possible_gain
+from distspin.views.common.baseline import UTILITY_TOLERANCE, baseline_name, command, possible_gain
 from distspin.views.common.numbers import (
     FADING_ONLY,
     break_even,
@@ -49,7 +49,7 @@ def verdict(comparison: Comparison) -> str:
                 worse.append(name)
             if "window" in against and (against["window"]["net_gain"] or 1) < 1:
                 slower.append(name)
-    sentences = [possible_gain(baseline)]
+    sentences = [possible_gain(baseline, {name: method["rates"] for name, method in comparison.methods.items()})]
     if worse:
         sentences.append(f"Worse than {baseline_name(baseline)} in utility: {listed(worse)}.")
     if slower:
@@ -57,7 +57,7 @@ def verdict(comparison: Comparison) -> str:
             f"Less throughput than {baseline_name(baseline)} over the window, net of control: {listed(slower)}."
         )
     if not baseline["little_to_gain"] and baseline["best_found"]["method"] != baseline["method"]:
-        sentences.append(f"For a plan, use `distspin run` with `--out DIR {BEST_PLAN}`.")
+        sentences.append(f"For a plan, use {command('plan')}.")
     return " ".join(sentences)
 
 

@@ -1,4 +1,4 @@
-"""Describes a plan in sentences and tables: whether to change anything, what first, who loses, and what it rests on.
+"""Describes a run's plan: whether to change anything, what first, who loses, and what it rests on.
 
 The *answer* is the spins that the protocol ended with. The *plan* takes from it the steps that improve on the
 operator's baseline. Each step flips one or more cells.
@@ -9,13 +9,16 @@ from collections import Counter
 from dataclasses import replace
 
 from distspin.results.evaluation.baseline import LOSS, little_overall
+from distspin.results.plan.result import PlanResult
 from distspin.results.plan.steps import MOST_OF_THE_GAIN
-from distspin.results.records import AgainstBaseline, BaselineSummary, PlanSummary, Stage
+from distspin.results.records import AgainstBaseline, BaselineSummary, DataSetting, PlanSummary, Stage
 from distspin.results.run.result import Result
-from distspin.views.common.baseline import BEST_PLAN, UTILITY_TOLERANCE, baseline_name, possible_gain
+from distspin.views.common.baseline import UTILITY_TOLERANCE, baseline_name, command, possible_gain
 from distspin.views.common.numbers import counted, listed, number
 from distspin.views.common.parts import Table
 from distspin.views.common.periods import window
+
+MODELLED = "The interference is modelled, not measured."
 
 _NEAR_THE_BEST = 0.95
 """A plan with this share of the best known gain in utility is good enough not to suggest a better one."""
@@ -31,28 +34,29 @@ def advice(result: Result) -> list[str]:
     if not (baseline and plan and answer):
         return []
     name, best = baseline_name(baseline), baseline["best_found"]
+    possible = possible_gain(baseline, {"the answer": result.rates, "random": result.random_rates})
     if plan["adopted"]:
-        lines = [_changes(plan, name), *_plan_rates(result, plan, answer), *_cost_of_running(result)]
+        lines = [changes_sentence(plan, name), *_plan_rates(result, plan, answer), *_cost_of_running(result)]
     elif not result.converged:
         lines = [f"With no answer, the plan is to keep to {name}."]
     else:
         how = "worse than" if answer["utility_gain"] < -UTILITY_TOLERANCE else "no better than"
         lines = [
-            f"The answer is {how} {name} (utility {result.utility:,.2f} against {baseline['utility']:,.2f}), "
+            f"The answer is {how} {name} in utility ({result.utility:,.2f} against {baseline['utility']:,.2f}), "
             "so the plan changes nothing."
         ]
     if baseline["little_to_gain"] or best["method"] == baseline["method"]:
-        lines.insert(0, possible_gain(baseline))
-    elif plan["utility"] - baseline["utility"] < _NEAR_THE_BEST * (best["utility"] - baseline["utility"]):
-        lines.append(_better_plan(result, plan, baseline))
+        lines.insert(0, possible)
+    elif not plan["adopted"] or _share_of_the_best(plan, baseline) < _NEAR_THE_BEST:
+        lines.append(f"{possible} {_better_plan(plan, baseline)}")
     elif little_overall(best):
-        lines.append(possible_gain(baseline))
+        lines.append(possible)
     if plan["adopted"]:
         lines += _assumptions(result)
     return lines
 
 
-def _changes(plan: PlanSummary, baseline: str) -> str:
+def changes_sentence(plan: PlanSummary, baseline: str) -> str:
     """Say how much the plan changes, and how few of its steps give most of its gain."""
     whole, most = plan["whole"], plan["most"]
     text = (
@@ -61,13 +65,13 @@ def _changes(plan: PlanSummary, baseline: str) -> str:
     )
     if most["steps"] < whole["steps"]:
         verb = "gives" if most["steps"] == 1 else "give"
-        text += f" The first {_stage(most)} {verb} {_percent(most['gain_share'])} of its gain in utility."
+        text += f" The first {_stage(most)} {verb} {percent(most['gain_share'])} of its gain in utility."
     elif whole["steps"] > 1:
         text += f" It takes all {whole['steps']:,} steps to reach {MOST_OF_THE_GAIN:.0%} of its gain in utility."
     return text
 
 
-def _percent(share: float) -> str:
+def percent(share: float) -> str:
     """Write a share rounded down, so that no step seems to reach 80% or 100% before it does."""
     return f"{math.floor(100 * share + 1e-9)}%"
 
@@ -125,38 +129,46 @@ def _cost_of_running(result: Result) -> list[str]:
     return lines
 
 
-def _better_plan(result: Result, plan: PlanSummary, baseline: BaselineSummary) -> str:
+def _share_of_the_best(plan: PlanSummary, baseline: BaselineSummary) -> float:
+    """Return the plan's share of the best known gain in utility."""
+    best_gain = baseline["best_found"]["utility"] - baseline["utility"]
+    return (plan["utility"] - baseline["utility"]) / best_gain if best_gain > 0 else 1.0
+
+
+def _better_plan(plan: PlanSummary, baseline: BaselineSummary) -> str:
     """Say how far the plan falls short of the best known spins, and how to get those."""
-    sentences = [possible_gain(baseline)]
-    if plan["adopted"]:
-        share = (plan["utility"] - baseline["utility"]) / (baseline["best_found"]["utility"] - baseline["utility"])
-        sentences.append(f"This plan has {share:.0%} of that gain in utility.")
-    annealed = result.protocol["name"] == "central" and not result.tree
-    if result.converged and not annealed:
-        backhaul = " --set control.kind=backhaul" if result.protocol["control"] == "air" else ""
-        sentences.append(f"For the best plan, add `{BEST_PLAN}{backhaul}`.")
-    return " ".join(sentences)
+    share = (
+        f"This plan has {_share_of_the_best(plan, baseline):.0%} of that gain in utility. " if plan["adopted"] else ""
+    )
+    return f"{share}For the best plan, use {command('plan')}."
 
 
 def _assumptions(result: Result) -> list[str]:
-    """Name the guesses on which the plan rests."""
-    radios, lines = result.tables["plan"], []
-    if guessed := sum(radios["baseline_assumed"]):
-        lines.append(
-            f"Today's slot is a guess for {counted(guessed, 'radio')}: set each as plan.csv says, changed or not."
-        )
-    if "channel" not in radios:  # The network was measured, so it has no sites and no model of the interference.
-        return lines
-    model = ["The interference is modelled, not measured."]
-    if sites := _newly_split_sites(result):
-        model.append(
-            f"At {counted(sites, 'site')} the plan puts radios of one channel newly in opposite slots: "
-            "try a lower network.site_isolation_db."
-        )
-    data, fastest = result.data, max(result.tables["rates"]["plan_mean_mbps"])
-    if data and data["max_bps_hz"] is None and fastest > 2 * _FASTEST_MODEM_BPS_HZ * data["bandwidth_mhz"]:
-        model.append("Some rates are beyond most modems, which may inflate the gain: set data.max_bps_hz.")
-    return [*lines, " ".join(model)]
+    """Name the guesses on which the plan rests, and say how to test them."""
+    lines = guessed_slots(result)
+    if "channel" in result.tables["plan"]:  # Only a network of sites has a model of the interference.
+        model = [MODELLED]
+        if sites := _newly_split_sites(result):
+            model.append(
+                f"At {counted(sites, 'site')} the plan puts radios of one channel newly in opposite slots: "
+                f"try its plan.csv in {command('evaluate')} with a lower network.site_isolation_db."
+            )
+        lines.append(" ".join(model + beyond_modems(result.data, result.tables["rates"]["plan_mean_mbps"])))
+    return [*lines, f"This is the protocol's plan. {command('plan')} makes one with no protocol, and tests its risks."]
+
+
+def guessed_slots(result: Result | PlanResult) -> list[str]:
+    """Warn if the plan's changes are counted from slots that may not be today's."""
+    if guessed := sum(result.tables["plan"]["baseline_assumed"]):
+        return [f"Today's slot is a guess for {counted(guessed, 'radio')}: set each as plan.csv says, changed or not."]
+    return []
+
+
+def beyond_modems(data: DataSetting | None, rates_mbps: list[float]) -> list[str]:
+    """Warn if rates have no cap, and some are higher than real modems reach."""
+    if data and data["max_bps_hz"] is None and max(rates_mbps) > 2 * _FASTEST_MODEM_BPS_HZ * data["bandwidth_mhz"]:
+        return ["Some rates are beyond most modems, which may inflate the gain: set data.max_bps_hz."]
+    return []
 
 
 def _newly_split_sites(result: Result) -> int:
@@ -178,13 +190,13 @@ def changes_table(result: Result) -> Table:
             if cell_count > 1 and len(cells) > _LONGEST_CELL_LIST:
                 cells = f"{one_cell_of[step]} + {cell_count - 1:,} more"
             sizes = f"{steps['radio_count'][index]:,}", f"{steps['link_count'][index]:,}"
-            gains = f"{steps['gain'][index]:+,.3f}", _percent(steps["cumulative_share"][index])
+            gains = f"{steps['gain'][index]:+,.3f}", percent(steps["cumulative_share"][index])
             rows.append((f"{step:,}", cells, *sizes, *gains))
     header = "Step", "flip the cells of", "radios", "links", "utility", "of the gain"
     return Table(header, rows, text_columns=2, caption="Changes, in order of worth")
 
 
-def losers_table(result: Result) -> Table:
+def losers_table(result: Result | PlanResult) -> Table:
     """Tabulate the links that the plan slows down, the worst first."""
     losers = result.plan["losers"] if result.plan else []
     rows = []
@@ -198,10 +210,10 @@ def losers_table(result: Result) -> Table:
 def plan_tables(result: Result, most_rows: int | None = None) -> list[Table]:
     """Return the tables of changes and of losers, without those that are empty."""
     tables = [table for table in (changes_table(result), losers_table(result)) if table.rows]
-    return [_first_rows(table, most_rows) for table in tables] if most_rows else tables
+    return [first_rows(table, most_rows) for table in tables] if most_rows else tables
 
 
-def _first_rows(table: Table, count: int) -> Table:
+def first_rows(table: Table, count: int) -> Table:
     """Shorten a long table to `count` rows, and one more row that counts those left out."""
     if len(table.rows) <= count + 1:
         return table

@@ -1,0 +1,23 @@
+"""A plan as the node overrides of a Terragraph controller, in the layout of its `node_config_overrides.json`.
+
+Terragraph calls a radio's slot its *polarity*. Its 1 (odd) and 2 (even) are the slots 1 and 2 of a plan.
+"""
+
+import json
+from typing import Any
+
+from distspin.results.run.result import Columns
+
+
+def node_overrides(radios: Columns, macs: tuple[str, ...]) -> str:
+    """Return the JSON that sets the polarity of every radio in the table `plan` whose MAC address is known.
+
+    Radios that keep their slot are set too. Otherwise the controller would remain free to choose their polarity.
+    """
+    nodes: dict[str, dict[str, Any]] = {}
+    for radio, mac, slot in zip(radios["radio"], macs, radios["slot"], strict=True):
+        if mac:
+            node = radio.removesuffix(f"/{mac}")  # A node with several radios names each as node/address.
+            by_mac = nodes.setdefault(node, {}).setdefault("radioParamsOverride", {})
+            by_mac[mac] = {"fwParams": {"polarity": slot}}
+    return json.dumps(nodes, indent=2) + "\n"
