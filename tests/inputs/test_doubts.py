@@ -163,7 +163,7 @@ def test_an_ignored_column_with_a_radios_unit(read):
     assert db(mapped.snr / assumed.snr)[0] == pytest.approx([-10, -7]) and not read.notes
 
 
-@pytest.mark.parametrize("command", ["run", "check"])
+@pytest.mark.parametrize("command", ["run", "plan", "check"])
 def test_commands_show_the_doubts(tmp_path, cli, command):
     written(tmp_path, "hops.csv", FDD)
     shown = cli(command, "hops.csv")
