@@ -35,6 +35,10 @@ def _by_radio(table: Table, network: RadioNetwork) -> Iterator[GivenSpin]:
     for link, radios in enumerate(network.cells.radios.tolist()):
         for side, radio in enumerate(radios):
             ends.setdefault(names[radio], (link, side))
+    if network.sites is None:  # Earlier releases named the nodes of a measured network after their links.
+        for link, link_id in enumerate(network.ids):
+            ends.setdefault(f"{link_id}:left", (link, 0))
+            ends.setdefault(f"{link_id}:right", (link, 1))
     for line, name, slot in _rows(table, _RADIO, ends, SLOT, _SLOTS, "1 or 2, odd or even, A or B"):
         link, side = ends[name]
         yield GivenSpin(link, slot ^ side, f"radio {name!r} on line {line}")

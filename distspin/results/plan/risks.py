@@ -94,23 +94,28 @@ def _rate_left(loss: LinkAtRisk) -> float:
 
 def _changes(network: RadioNetwork, seed: int) -> Iterator[_Change]:
     """Yield the worlds to try. Measured gains have their isolation and obstacles in them, so they are only shadowed."""
-    first, second = radios_of_pairs(network)
-    sites = network.sites
-    on_a_mast = sites.site[first] == sites.site[second] if sites else np.zeros(first.shape, dtype=bool)
+    (first, second), link_ends, sites = radios_of_pairs(network), network.cells.radios, network.sites
+    if sites:  # An obstacle stands between two sites, so it acts on all their radios alike.
+        first, second, link_ends = sites.site[first], sites.site[second], sites.site[link_ends]
+    on_a_mast = first == second
+    # Where a link runs between two sites, its own signal shows what that path is like, so the path stays as it is.
+    code = link_ends.max() + 1
+    has_link = np.isin(first * code + second, [link_ends @ (code, 1), link_ends @ (1, code)])
+    is_uncertain = ~on_a_mast & ~has_link
 
     def normal_by_path(kind: str, draw: int) -> Floats:
         return normal_by_pair(int(stream(seed, f"world-{kind}", draw).integers(2**63)), first, second)
 
-    if on_a_mast.any():
+    if sites and on_a_mast.any():
         for loss_db in _ISOLATION_LOSSES_DB:
             yield _Change("isolation", loss_db, 1, np.where(on_a_mast, loss_db, 0))
     for draw in range(1, _DRAWS + 1):
         shadow_db = _SHADOWING_DB * normal_by_path("shadowing", draw)
-        yield _Change("shadowing", _SHADOWING_DB, draw, np.where(on_a_mast, 0, shadow_db))
+        yield _Change("shadowing", _SHADOWING_DB, draw, np.where(is_uncertain, shadow_db, 0))
     if sites:
         for draw in range(1, _DRAWS + 1):
             blocked = normal_by_path("blocked", draw) < NormalDist().inv_cdf(BLOCKED_SHARE)
-            yield _Change("blocked", _BLOCKING_DB, draw, np.where(blocked & ~on_a_mast, -_BLOCKING_DB, 0))
+            yield _Change("blocked", _BLOCKING_DB, draw, np.where(blocked & is_uncertain, -_BLOCKING_DB, 0))
 
 
 def _risky_sites(plan: Plan) -> list[RiskySite]:

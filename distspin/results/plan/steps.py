@@ -127,13 +127,11 @@ def _equipment_columns(sites: Sites) -> Columns:
 
 
 def radios_of_steps(plan: Plan) -> list[list[str]]:
-    """List the radios that each step moves to the other slot. Those with the most links come first."""
+    """List the radios that each step moves to the other slot."""
     network = plan.baseline.final
     names, cell_of_radio = radio_names(network), radio_cells(network)
-    busiest_first = np.argsort(-np.bincount(network.cells.radios.ravel()), kind="stable")
     return [
-        [names[radio] for radio in busiest_first[np.isin(cell_of_radio[busiest_first], step.cells)]]
-        for step in plan.steps
+        [names[radio] for radio in np.flatnonzero(np.isin(cell_of_radio, step.cells)).tolist()] for step in plan.steps
     ]
 
 

@@ -5,7 +5,6 @@ Only a network with sites, shared radios, slots or pins has one. Any other netwo
 
 from collections.abc import Mapping
 
-from distspin.errors import for_caller
 from distspin.radio.rates.statistics import RateSummary
 from distspin.results.evaluation.baseline import (
     LITTLE_LINK_GAIN,
@@ -42,11 +41,6 @@ def describe_baseline(baseline: BaselineRates) -> str:
     if unknown:
         return f"{text}, with {counted(unknown, 'cell')} of unknown slots taken as aligned"
     return text
-
-
-def command(name: str) -> str:
-    """Name a command, or its function if the caller uses Python."""
-    return for_caller(command=f"`distspin {name}`", python=f"`distspin.{name}`")
 
 
 def possible_gain(baseline: BaselineSummary, shown: Mapping[str, RateSummary]) -> str:

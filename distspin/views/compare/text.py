@@ -7,7 +7,7 @@ is the time from zero, with convergence, drift and faults in it. The *settled* r
 from distspin.errors import option
 from distspin.results.records import BaselineSummary
 from distspin.study.compare.comparison import Comparison, Method
-from distspin.views.common.baseline import UTILITY_TOLERANCE, baseline_name, command, possible_gain
+from distspin.views.common.baseline import UTILITY_TOLERANCE, baseline_name, possible_gain
 from distspin.views.common.numbers import (
     FADING_ONLY,
     break_even,
@@ -57,7 +57,7 @@ def verdict(comparison: Comparison) -> str:
             f"Less throughput than {baseline_name(baseline)} over the window, net of control: {listed(slower)}."
         )
     if not baseline["little_to_gain"] and baseline["best_found"]["method"] != baseline["method"]:
-        sentences.append(f"For a plan, use {command('plan')}.")
+        sentences.append("For a plan, use `distspin plan`.")
     return " ".join(sentences)
 
 

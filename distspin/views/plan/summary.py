@@ -3,12 +3,11 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from distspin.errors import option, override
 from distspin.results.evaluation.baseline import LITTLE_LINK_GAIN, LITTLE_MEAN_GAIN, LITTLE_P5_GAIN, LOSS
 from distspin.results.plan.result import PlanResult
 from distspin.results.plan.risks import BAD_LOSS, BLOCKED_SHARE
 from distspin.results.records import AgainstBaseline, Alternative, World
-from distspin.views.common.baseline import baseline_name, command, describe_baseline
+from distspin.views.common.baseline import baseline_name, describe_baseline
 from distspin.views.common.given_spins import rate_table, rates_verdict
 from distspin.views.common.numbers import counted, listed, network_size, number
 from distspin.views.common.parts import Facts, Paragraph, Part, Remarks, Summary, Table
@@ -110,13 +109,14 @@ def _alternatives(result: PlanResult) -> list[str]:
     if left := result.without_hub_flips:
         lines.append(
             f"It flips {counted(len(left['flipped_hubs']), 'hub')}, which much synchronized gear cannot do. Without "
-            f"those flips, it {_outcome(left)}. To plan with no such flips, use {override('network.pin_hubs', True)}."
+            f"those flips, it {_outcome(left)}. To plan with no such flips, set network.pin_hubs=true."
         )
     if result.cautious and result.risks:
         risk = f"It mixes the slots anew at {counted(len(result.risks['sites']), 'site')}."
         if result.cautious["changed_radios"]:
             lines.append(
-                f"{risk} A cautious plan does not, and {_outcome(result.cautious)}: {option('cautious', True)}."
+                f"{risk} A cautious plan does not, and {_outcome(result.cautious)}. "
+                "To get it, add --cautious, or cautious=True in Python."
             )
         else:
             lines.append(f"{risk} No gain was found without that.")
@@ -215,7 +215,7 @@ def cautions(result: PlanResult) -> list[str]:
     lines = []
     if "channel" in result.tables["plan"]:  # Only a network of sites has a model of the interference.
         lines += [text.MODELLED, *text.beyond_modems(result.data, result.tables["rates"]["mean_mbps"])]
-    return [*lines, f"To try this plan under your own assumptions, give it to {command('evaluate')}."]
+    return [*lines, "To try this plan under your own assumptions, give it to `distspin evaluate`."]
 
 
 def facts(result: PlanResult) -> Facts:

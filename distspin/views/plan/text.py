@@ -13,7 +13,7 @@ from distspin.results.plan.result import PlanResult
 from distspin.results.plan.steps import MOST_OF_THE_GAIN
 from distspin.results.records import AgainstBaseline, BaselineSummary, DataSetting, PlanSummary, Stage
 from distspin.results.run.result import Result
-from distspin.views.common.baseline import UTILITY_TOLERANCE, baseline_name, command, possible_gain
+from distspin.views.common.baseline import UTILITY_TOLERANCE, baseline_name, possible_gain
 from distspin.views.common.numbers import counted, listed, number
 from distspin.views.common.parts import Table
 from distspin.views.common.periods import window
@@ -48,11 +48,13 @@ def advice(result: Result) -> list[str]:
     if baseline["little_to_gain"] or best["method"] == baseline["method"]:
         lines.insert(0, possible)
     elif not plan["adopted"] or _share_of_the_best(plan, baseline) < _NEAR_THE_BEST:
-        lines.append(f"{possible} {_better_plan(plan, baseline)}")
+        share = f" This plan has {_share_of_the_best(plan, baseline):.0%} of that gain in utility."
+        lines.append(f"{possible}{share if plan['adopted'] else ''} For the best plan, use `distspin plan`.")
     elif little_overall(best):
         lines.append(possible)
     if plan["adopted"]:
         lines += _assumptions(result)
+        lines.append("`distspin plan` needs no protocol, and also tests the risks of its plan.")
     return lines
 
 
@@ -135,14 +137,6 @@ def _share_of_the_best(plan: PlanSummary, baseline: BaselineSummary) -> float:
     return (plan["utility"] - baseline["utility"]) / best_gain if best_gain > 0 else 1.0
 
 
-def _better_plan(plan: PlanSummary, baseline: BaselineSummary) -> str:
-    """Say how far the plan falls short of the best known spins, and how to get those."""
-    share = (
-        f"This plan has {_share_of_the_best(plan, baseline):.0%} of that gain in utility. " if plan["adopted"] else ""
-    )
-    return f"{share}For the best plan, use {command('plan')}."
-
-
 def _assumptions(result: Result) -> list[str]:
     """Name the guesses on which the plan rests, and say how to test them."""
     lines = guessed_slots(result)
@@ -151,10 +145,10 @@ def _assumptions(result: Result) -> list[str]:
         if sites := _newly_split_sites(result):
             model.append(
                 f"At {counted(sites, 'site')} the plan puts radios of one channel newly in opposite slots: "
-                f"try its plan.csv in {command('evaluate')} with a lower network.site_isolation_db."
+                f"try its plan.csv in `distspin evaluate` with a lower network.site_isolation_db."
             )
         lines.append(" ".join(model + beyond_modems(result.data, result.tables["rates"]["plan_mean_mbps"])))
-    return [*lines, f"This is the protocol's plan. {command('plan')} makes one with no protocol, and tests its risks."]
+    return lines
 
 
 def guessed_slots(result: Result | PlanResult) -> list[str]:
