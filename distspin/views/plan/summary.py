@@ -161,7 +161,8 @@ def steps_table(result: PlanResult, most_characters: int | None = None) -> Table
             gains = f"{steps['gain'][index]:+,.3f}", text.percent(steps["cumulative_share"][index])
             rows.append((f"{step:,}", _names(names_in[step], most_characters), *gains))
     header = "Step", "move these radios to the other slot", "utility", "so far"
-    return Table(header, rows, text_columns=2, caption="Changes, in order of worth")
+    footer = "The changes.csv of a saved plan names every radio of every step." if most_characters else ""
+    return Table(header, rows, text_columns=2, caption="Changes, in order of worth", footer=footer)
 
 
 def world_name(world: World) -> str:
