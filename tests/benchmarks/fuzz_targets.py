@@ -24,6 +24,7 @@ LINKS = "link,left,right\nx,ap,b\ny,c,ap\n"
 GAINS = "tx,rx,channel,rssi_dbm,pdr\nap,b,1,-60,1\nb,ap,1,-61,1\nc,ap,2,-70,1\nap,c,1,-71.5,1\nap,c,1,-72,0\n"
 MATRIX = np.array([[0, -60, -85], [-60, 0, -80], [-85, -81, 0.0]])
 POINTS = {"A": [8, 47, 3], "B": [8.001, 47, 3], "C": [8, 47.001, 9]}
+LINKING = "<kml><NetworkLink><name>Cable Hill</name><Link><href>a/b.kml</href></Link></NetworkLink></kml>"
 SCENARIO = """seed = 3
 [network]
 kind = "sites"
@@ -65,6 +66,7 @@ def workbook():
     book = openpyxl.Workbook()
     for line in GAINS.split():
         book.active.append([*(float(field) if field[-1].isdigit() else field for field in line.split(",")), "=1+1"])
+    book.active.merge_cells("C2:C3")
     return zipped(
         {
             name: re.sub(rb"20\d\d-[\d:T-]+Z", b"2020-01-01T00:00:00Z", part)
@@ -84,6 +86,7 @@ def matlab():
 
 def geojson():
     shapes = [("Point", POINTS["A"]), *(("LineString", [POINTS["A"], POINTS[far]]) for far in "BC")]
+    shapes.append(("MultiLineString", [[POINTS["B"], POINTS["C"]], [POINTS["C"], [8.002, 47], [8.002, 47.002]]]))
     features = [
         {
             "type": "Feature",
@@ -96,7 +99,7 @@ def geojson():
 
 
 def kml():
-    data = '<ExtendedData><Data name="freq"><value>5180</value></Data></ExtendedData>'
+    data = '<ExtendedData><Data name="freq"><value>5180</value></Data><r:gain xmlns:r="r">9</r:gain></ExtendedData>'
     lines = "".join(
         f"<Placemark><name>{name}</name>{data}<LineString><altitudeMode>absolute</altitudeMode>"
         f"<coordinates>8,47,3 {far}</coordinates></LineString></Placemark>"
@@ -180,12 +183,15 @@ def targets(folder):
         "pairs": (lambda: [LINKS], lambda path: check(folder / "gains.csv", links=path)),
         "xlsx": (lambda: [workbook()], check),
         "numpy": (
-            lambda: [saved(np.save, MATRIX), zipped(members_of(saved(np.savez, g=MATRIX, n=list("abc"))))],
+            lambda: [
+                saved(np.save, MATRIX),
+                *(zipped(members_of(saved(np.savez, g=MATRIX, n=np.array(list("abc"), kind)))) for kind in "US"),
+            ],
             check,
         ),
         "matlab": (matlab, check),
         "geojson": (lambda: [geojson()], check),
-        "kml": (lambda: [kml(), zipped({"doc.kml": kml()})], check),
+        "kml": (lambda: [kml(), zipped({"doc.kml": kml()}), zipped({"doc.kml": LINKING, "a/b.kml": kml()})], check),
         "terragraph": (lambda: [topology()], check),
         "scenario": (lambda: [SCENARIO], scenario),
         "set": (lambda: ["seed=3\nnetwork.side_m=50.5\nevents=[{at_ms=5,crash='1'}]\nevents.0.at_ms=6"], assignments),

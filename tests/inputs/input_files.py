@@ -1,5 +1,8 @@
 """Helpers that write small input files, and read them as a user would."""
 
+import io
+import zipfile
+
 import numpy as np
 
 from distspin import load_scenario
@@ -9,6 +12,26 @@ from distspin.inputs.networks.build import build_network
 def written(folder, name, content):
     (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
     return folder / name
+
+
+def zip_of(members):
+    stream = io.BytesIO()
+    with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return stream.getvalue()
+
+
+def members_of(content):
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        return {name: archive.read(name) for name in archive.namelist()}
+
+
+def saved(save, *arguments, **keys):
+    """Return the bytes that `save` writes to the file that is its first argument."""
+    stream = io.BytesIO()
+    save(stream, *arguments, **keys)
+    return stream.getvalue()
 
 
 def network_of(source, notes=None, **keys):

@@ -1,16 +1,15 @@
 """Maps and topologies give the network of the same tables; other documents are told apart."""
 
-import io
 import json
-import zipfile
 
 import numpy as np
 import pytest
 from helpers import shared
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from input_files import Reader, assert_same_gains, db, network_of
+from input_files import Reader, assert_same_gains, db, network_of, zip_of
 
+import distspin
 from distspin import InputError
 
 STEERED = {
@@ -29,11 +28,7 @@ def read(tmp_path_factory):
 
 
 def zipped(**members):
-    stream = io.BytesIO()
-    with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, text in members.items():
-            archive.writestr(name.replace("_", "."), text)
-    return stream.getvalue()
+    return zip_of({name.replace("_", "."): text for name, text in members.items()})
 
 
 def geojson(*features):
@@ -107,6 +102,105 @@ def test_properties_are_columns_and_other_shapes_are_left_out(read):
     assert not read(kml(*features, mode="clampToGround")).sites.position_m[:, 2].any()
 
 
+def lines_from_a(name, *norths, data=""):
+    """A placemark with a line from the site A for each of `norths`, which are thousandths of a degree."""
+    lines = (f"<LineString><coordinates>8,47 8.001,{47 + north / 1000}</coordinates></LineString>" for north in norths)
+    return f"<Placemark><name>{name}</name>{data}<MultiGeometry>{''.join(lines)}</MultiGeometry></Placemark>"
+
+
+def in_folders(path, content):
+    for name in reversed(path.split("/")):
+        content = f"<Folder><name>{name}</name>{content}</Folder>"
+    return content
+
+
+def network_link(href, name=""):
+    return f"<NetworkLink><name>{name}</name><Link><href>{href}</href></Link></NetworkLink>"
+
+
+def document(*parts):
+    return f"<kml><Document><name>Fiber</name>{''.join(parts)}</Document></kml>"
+
+
+def test_a_kmz_is_its_main_member_and_what_that_links_to(read):
+    members = {
+        "old.kml": document(lines_from_a("old", 0)),
+        "doc.kml": document(network_link("layers/links.kml"), network_link("layers/glass.kml", "fiber")),
+        "layers/links.kml": document(lines_from_a("x", 1), *map(network_link, ["../doc.kml", "a%20b.kml", "a b.kml"])),
+        "layers/a b.kml": document(lines_from_a("y", 2), network_link("elsewhere.kml")),
+        "layers/glass.kml": document(lines_from_a("z", 3)),
+    }
+    assert read(zip_of(members)).ids == ("x", "y")
+    assert read.noted("left out 'old.kml'") and read.noted("1 network link") and read.noted("1 wired link")
+    assert not read.noted("listed twice")
+
+
+@pytest.mark.parametrize(
+    ("path", "is_wired"),
+    [
+        ("Fiber/Active", True),
+        ("Wireless network/Fiber/Active", True),
+        ("Cable links/North", True),
+        ("Fiber/Cable Hill", True),
+        ("Acme Fiber/Wireless", False),
+        ("Cable Hill", False),
+        ("Copper Mountain/Active", False),
+    ],
+)
+def test_the_folders_around_a_line_tell_whether_it_is_wired(read, path, is_wired):
+    content = document(in_folders("Wireless/Active", lines_from_a("x", 0)), in_folders(path, lines_from_a("y", 1)))
+    assert read(content).ids == (("x",) if is_wired else ("x", "y"))
+    assert read.noted("for a place") == ("Hill" in path or "Mountain" in path)
+
+
+def test_an_item_of_many_lines_is_like_a_folder(read):
+    assert len(read(document(lines_from_a("VPN", 0, 1, 2), lines_from_a("Cable Hill", 3, 4)))) == 2
+    a, b, c = PLACES.values()
+    vpn = ("MultiLineString", [[a, c], [b, c]], {"name": "VPN"})
+    assert len(read(geojson(vpn, ("LineString", [a, b], {})))) == 1 and read.noted("2 wired links")
+
+
+def test_folders_that_a_property_overrules_are_named(read):
+    data = '<ExtendedData><Data name="type"><value>PtP</value></Data></ExtendedData>'
+    content = document(lines_from_a("x", 0, data=data), in_folders("Fiber", lines_from_a("y", 1)))
+    assert len(read(content)) == 2 and read.noted('network.columns.link_type = "folder"')
+    assert read(content, columns={"link_type": "folder"}).ids == ("x",)
+
+
+def test_data_in_a_namespace_is_used_or_named(read):
+    data = '<ExtendedData xmlns:r="r"><r:radio><r:tx_power>7</r:tx_power></r:radio><r:tilt>2</r:tilt></ExtendedData>'
+    plain = read(document(lines_from_a("x", 0)), tx_power_dbm=7)
+    assert_same_gains(read(document(lines_from_a("x", 0, data=data))), plain)
+    assert read.noted("ignored 'tilt'")
+
+
+def test_a_link_across_the_antimeridian_is_one_link(read, tmp_path):
+    west, east, north = [179.98, -17], [-179.97, -17.01], [179.98, -16.99]
+    parts = [[west, [180, -17.004]], [[-180, -17.004], east]]
+    other = ("LineString", [west, north], {})
+    # The same two links, half a turn of the Earth away.
+    clean = read("lon1,lat1,lon2,lat2\n-0.02,-17,0.03,-17.01\n-0.02,-17,-0.02,-16.99")
+    for content in (
+        geojson(("MultiLineString", parts, {}), other),
+        geojson(("MultiLineString", parts[::-1], {}), other),
+        geojson(("LineString", [west, [180.03, -17.01]], {}), other),
+        kml(("LineString", [west, [180.03, -17.01]], {}), other),
+    ):
+        assert_same_gains(read(content), clean, 1e-6)
+        assert not read.noted("bends")
+    distspin.plan(read.folder / "data", {"data.frames": 2}, out=tmp_path / "plan")
+    assert_same_gains(network_of(tmp_path / "plan" / "plan.geojson"), clean, 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("z", "title", "mapping"), [(0, "height_m", {}), (0, "mast", {"height_m": "mast"}), (9, "h", {"height_m": "h"})]
+)
+def test_a_property_gives_the_height_on_a_flat_map_or_if_it_is_mapped(read, z, title, mapping):
+    a, b = [8, 47, z], [8.001, 47, z]
+    content = geojson(("Point", a, {title: 30}), ("Point", b, {title: 12}), ("LineString", [a, b], {}))
+    assert read(content, columns=mapping).sites.position_m[:, 2].tolist() == [30, 12]
+
+
 def test_a_topologys_radios_polarities_and_unused_links(read):
     nodes = [
         ("dn", "A", {"polarity": 3, "wlan_mac_addrs": ["0A", "0B"]}),
@@ -157,10 +251,11 @@ NODES = [("a", "A", {}), ("b", "B", {})]
         ('<!DOCTYPE kml [<!ENTITY a "aaaa"><!ENTITY b "&a;&a;">]><kml>&b;</kml>', "declares entities"),
         ('<!DOCTYPE kml [<!ENTITY a SYSTEM "sites.csv">]><kml>&a;</kml>', "declares entities"),
         ("<kml><NetworkLink><Link><href>other.kml</href></Link></NetworkLink></kml>", "not fetched"),
+        (document(in_folders("Demand Connections", lines_from_a("x", 0))), "leaving out 1 line in .* shows demands"),
         (zipped(doc_kml="<kml>" + " " * (33 << 20) + "</kml>"), "over 32 MB"),
         (zipped(mimetype="application/vnd.oasis.opendocument.spreadsheet", content_xml=""), r"\.ods\). Save it as"),
     ],
-    ids=range(22),
+    ids=range(23),
 )
 def test_what_cannot_be_used_is_named(read, content, words):
     with pytest.raises(InputError, match=f"data.*{words}"):

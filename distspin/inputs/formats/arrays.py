@@ -12,6 +12,8 @@ from typing import Any
 
 import numpy as np
 
+from distspin.errors import InputError
+from distspin.inputs.budget import Budget
 from distspin.inputs.tables.source import Source
 from distspin.inputs.text import MAX_BYTES, too_large
 from distspin.inputs.zipped import Zipped
@@ -19,7 +21,7 @@ from distspin.inputs.zipped import Zipped
 # The codes of the MAT-file format: types of element, classes of array, and flags of an array.
 _MAT_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
 _MATRIX, _COMPRESSED = 14, 15
-_SPARSE, _NUMERIC = 5, range(6, 16)
+_CELLS, _CHARACTERS, _SPARSE, _NUMERIC = 1, 4, 5, range(6, 16)
 _COMPLEX, _LOGICAL = 0x800, 0x200
 _MAT_HEADER = 128
 _MAX_SPARSE_ENTRIES = 1 << 22
@@ -27,7 +29,10 @@ _MAX_SPARSE_ENTRIES = 1 << 22
 
 
 def read_arrays(source: Source) -> dict[str, Any]:
-    """Return the source's arrays by name. The one array of an npy file, or from Python, has the name ''."""
+    """Return the source's arrays by name. The one array of an npy file, or from Python, has the name ''.
+
+    An array of objects, or of MATLAB's text, is not parsed. An empty array of objects stands for it.
+    """
     if source.held is not None:
         return {"": source.held.array}
     if source.format == "mat":
@@ -48,7 +53,7 @@ def _npy(source: Source, content: bytes) -> Any:
             is_version_1 = layout.read_magic(stream) == (1, 0)
             read_header = layout.read_array_header_1_0 if is_version_1 else layout.read_array_header_2_0
             shape, fortran, dtype = read_header(stream)
-        if dtype.kind not in "biufcU" or not dtype.itemsize:
+        if dtype.kind not in "biufcUS" or not dtype.itemsize:
             return np.empty(0, dtype=object)
         if min(shape, default=0) < 0:
             raise ValueError("a negative size")
@@ -67,21 +72,23 @@ def _mat(source: Source) -> dict[str, Any]:
         raise source.error("this is MATLAB's HDF5 format. Save it again with save -v7.")
     order = ">" if source.content[_MAT_HEADER - 2 : _MAT_HEADER] == b"MI" else "<"
     arrays: dict[str, Any] = {}
-    bytes_left = MAX_BYTES
+    bytes_left, budget = MAX_BYTES, Budget(source.path)
     try:
         for kind, data in _elements(content[_MAT_HEADER:], order):
+            budget.spend(1, "variables", bytes_each=1000)
             if kind == _COMPRESSED:
                 unpacked = zlib.decompressobj().decompress(data, bytes_left + 1)
                 bytes_left -= len(unpacked)
                 if bytes_left < 0:
-                    break
+                    raise too_large(source.path)
+                budget.spend(len(unpacked), "numbers", bytes_each=1)
                 kind, data = next(_elements(memoryview(unpacked), order))
             if kind == _MATRIX and data:
-                arrays |= _variable(data, order)
+                arrays |= _variable(data, order, budget)
+    except InputError:
+        raise
     except (struct.error, zlib.error, ValueError, LookupError, StopIteration) as error:
         raise source.error("the MATLAB data is cut off or damaged. Save it again.") from error
-    if bytes_left < 0:
-        raise too_large(source.path)
     return arrays
 
 
@@ -100,8 +107,8 @@ def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
         at += 8 + size + (0 if kind == _COMPRESSED else -size % 8)
 
 
-def _variable(data: memoryview, order: str) -> dict[str, Any]:
-    """Parse one variable into `{name: array}`. Return an empty dict if it does not hold numbers.
+def _variable(data: memoryview, order: str, budget: Budget) -> dict[str, Any]:
+    """Parse one variable into `{name: array}`. Return an empty dict if it holds neither numbers nor text.
 
     Its parts are the flags, the shape, the name and the values. A sparse matrix has two more before the values: the
     row of each value, and the index at which each column starts.
@@ -109,6 +116,8 @@ def _variable(data: memoryview, order: str) -> dict[str, Any]:
     parts = list(islice(_elements(data, order), 6))
     flags = struct.unpack_from(order + "I", parts[0][1])[0]
     array_class = flags & 0xFF
+    if array_class in (_CELLS, _CHARACTERS):
+        return {bytes(parts[2][1]).decode("latin-1"): np.empty(0, dtype=object)}
     if (array_class not in _NUMERIC and array_class != _SPARSE) or flags & _LOGICAL:
         return {}
 
@@ -129,6 +138,7 @@ def _variable(data: memoryview, order: str) -> dict[str, Any]:
     if starts[0] or starts[-1] > len(numbers(3)) or starts.min() < 0:
         return {}
     count = starts[-1]
+    budget.spend(math.prod(shape), "sparse matrices", bytes_each=8)
     dense = np.full(shape, np.nan)  # what a sparse matrix leaves out is not heard
     columns = np.repeat(np.arange(shape[1]), np.diff(starts.clip(max=count)))
     dense[numbers(3)[:count], columns] = numbers(5)[:count]

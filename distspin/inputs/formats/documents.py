@@ -6,8 +6,9 @@ from typing import Any
 
 from distspin.errors import InputError
 from distspin.inputs.account import first_few
+from distspin.inputs.budget import Budget
 from distspin.inputs.formats import geojson, kml, terragraph
-from distspin.inputs.formats.features import Feature, read_features
+from distspin.inputs.formats.features import read_features
 from distspin.inputs.scenario.network_keys import SitesNetwork
 from distspin.inputs.sites.inventory import Inventory
 from distspin.inputs.tables.source import Source
@@ -21,14 +22,15 @@ _NEITHER = "and neither GeoJSON nor a Terragraph topology."
 
 def read_document(source: Source, keys: SitesNetwork) -> Inventory:
     """Read the sites, radios and links of a topology or a map."""
+    budget = Budget(source.path)
     if source.format == "kmz":
-        return read_features(source, _features_of_kmz(source), keys, "a KMZ map")
+        return read_features(source, kml.map_of_kmz(source, _kml_members(source), budget), keys, "a KMZ map")
     if source.format == "xml":
         _check_size(source, len(source.content))
-        return read_features(source, kml.features(source, source.text), keys, "a KML map")
-    document = parse_json(source)
+        return read_features(source, kml.map_of_kml(source, budget), keys, "a KML map")
+    document = parse_json(source, budget)
     if geojson.is_geojson(document):
-        return read_features(source, geojson.features(source, document), keys, "a GeoJSON map")
+        return read_features(source, geojson.map_of(source, document, budget), keys, "a GeoJSON map")
     if topology := terragraph.topology_in(document):
         return terragraph.read_topology(source, topology, keys)
     if not isinstance(document, dict):
@@ -47,17 +49,20 @@ def _check_size(source: Source, size: int) -> None:
         raise source.error(f"this is over {MAX_BYTES >> 20} MB of JSON or XML. Export only the links and their sites.")
 
 
-def _features_of_kmz(source: Source) -> list[Feature]:
+def _kml_members(source: Source) -> dict[str, bytes]:
     archive = Zipped(source.path, source.content)
     names = [name for name in archive.names if name.lower().endswith(".kml") and not name.startswith("__MACOSX/")]
-    parts = [archive.read(name) for name in names]
-    _check_size(source, sum(map(len, parts)))
-    return [feature for part in parts for feature in kml.features(source, source.decoded(part))]
+    members = {name: archive.read(name) for name in dict.fromkeys(names)}
+    _check_size(source, sum(map(len, members.values())))
+    return members
 
 
-def parse_json(source: Source) -> Any:
+def parse_json(source: Source, budget: Budget | None = None) -> Any:
     """Parse the file as JSON. Refuse an object that gives one key two different values."""
     _check_size(source, len(source.content))
+    budget = budget or Budget(source.path)
+    budget.spend(source.text.count("[") + source.text.count("{"), "lists and objects", bytes_each=80)
+    budget.spend(source.text.count(","), "values", bytes_each=30)
 
     def parse_int(text: str) -> int | float:
         """Read a very long integer as a float, since Python refuses to convert one of thousands of digits."""

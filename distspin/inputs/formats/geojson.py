@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from distspin.errors import InputError
-from distspin.inputs.formats.features import MAX_DEPTH, Feature, Vertex, as_field
+from distspin.inputs.budget import Budget
+from distspin.inputs.formats.features import MAX_DEPTH, Map, Shape, Vertex, as_field
 from distspin.inputs.tables.source import Source
 
 _TYPES = ("FeatureCollection", "Feature", "GeometryCollection", "Point", "MultiPoint", "LineString", "MultiLineString")
@@ -17,19 +18,21 @@ def is_geojson(document: Any) -> bool:
     return isinstance(first, dict) and first.get("type") in (*_TYPES, "Polygon", "MultiPolygon")
 
 
-def features(source: Source, document: Any) -> list[Feature]:
-    """Return a feature for each shape. Each has the number of its item in the collection, counted from 1."""
+def map_of(source: Source, document: Any, budget: Budget) -> Map:
+    """Return the map. Each feature has the number of its item in the collection, counted from 1."""
     if isinstance(document, dict):
         _check_coordinate_system(source, document.get("crs"))
         document = document.get("features") if document["type"] == "FeatureCollection" else [document]
     if not isinstance(document, list):
         raise source.error("the FeatureCollection has no list of features. Export it again.")
-    parsed = []
+    parsed = Map(budget)
     for number, item in enumerate(document, start=1):
         try:
             properties = _properties(item)
             shapes = _shapes(item.get("geometry") if item["type"] == "Feature" else item, 0)
-            parsed += [Feature(number, vertices, properties) for vertices in shapes]
+            parsed.add(number, shapes, properties)
+        except InputError:
+            raise
         except (AttributeError, LookupError, TypeError, ValueError) as error:
             hint = "It needs a type, and coordinates as [longitude, latitude]."
             raise InputError(f"{source.path}, feature {number}: this is not valid GeoJSON. {hint}") from error
@@ -57,8 +60,8 @@ def _properties(item: Any) -> dict[str, str]:
     return properties
 
 
-def _shapes(geometry: Any, depth: int) -> Iterator[list[Vertex]]:
-    """Yield the vertices of each shape in a geometry. A shape that is neither a point nor a line has none."""
+def _shapes(geometry: Any, depth: int) -> Iterator[Shape]:
+    """Yield each shape in a geometry."""
     if depth > MAX_DEPTH:
         raise ValueError("nested too deeply")
     kind = None if geometry is None else geometry["type"]
@@ -67,14 +70,14 @@ def _shapes(geometry: Any, depth: int) -> Iterator[list[Vertex]]:
             yield from _shapes(part, depth + 1)
     elif kind in ("Point", "MultiPoint"):
         for position in [geometry["coordinates"]] if kind == "Point" else geometry["coordinates"]:
-            yield [_vertex(position)] if position else []
+            yield Shape([_vertex(position)] if position else [])
     elif kind in ("LineString", "MultiLineString"):
         for line in [geometry["coordinates"]] if kind == "LineString" else geometry["coordinates"]:
             if len(line) == 1:
                 raise ValueError("a line with one end")
-            yield [_vertex(position) for position in line]
+            yield Shape([_vertex(line[0]), _vertex(line[-1])] if line else [], has_bends=len(line) > 2)
     elif kind in (None, "Polygon", "MultiPolygon"):
-        yield []
+        yield Shape([])
     else:
         raise ValueError("no such type")
 

@@ -1,12 +1,15 @@
-"""Take the points and lines from a KML map. XML entities are refused, and nothing that a file refers to is fetched."""
+"""Take the points and lines from a KML or KMZ map. XML entities are refused, and no other file is fetched."""
 
+import posixpath
 import re
 from collections.abc import Iterator
 from typing import Any
+from urllib.parse import unquote
 
 from distspin.errors import InputError
-from distspin.inputs.account import counted
-from distspin.inputs.formats.features import MAX_DEPTH, Feature, Vertex
+from distspin.inputs.account import counted, first_few
+from distspin.inputs.budget import Budget, xml_elements
+from distspin.inputs.formats.features import MAX_DEPTH, Map, Shape
 from distspin.inputs.tables.source import Source
 
 _ROOTS = ("kml", "Document", "Folder", "Placemark")
@@ -22,52 +25,100 @@ _DEMAND_FOLDER = "Demand Connections"
 """The folder in which Terragraph's planner draws lines from customers to the sites that serve them."""
 
 
-def features(source: Source, text: str) -> list[Feature]:
-    """Return a feature for each shape. Each has the number of its placemark, counted from 1."""
-    root = _parse(source, text)
-    if _tag(root) not in _ROOTS:
-        other = f"XML with the root <{_tag(root)[:40]}>, not KML. Give the links as KML, GeoJSON or CSV"
-        raise source.error(f"this is {_OTHER_XML.get(_tag(root), other)}.")
-    parsed = []
-    number = network_links = demands = 0
-    stack = [(root, 0, False, "")]
-    while stack:
-        element, depth, in_demand, folder = stack.pop()
+def map_of_kml(source: Source, budget: Budget) -> Map:
+    """Return the map in a KML file. Each feature has the number of its placemark, counted from 1."""
+    return _Reader(source, {source.path.name: source.content}, budget).read(source.path.name)
+
+
+def map_of_kmz(source: Source, members: dict[str, bytes], budget: Budget) -> Map:
+    """Return the map in the main one of a KMZ's KML `members`, and in those that it links to.
+
+    The main one is `doc.kml`, or else the first of those in the outermost directory.
+    """
+    if not members:
+        raise source.error("this zip archive has no map. Save the map again as KML or KMZ.")
+    main = min(members, key=lambda name: (name.count("/"), posixpath.basename(name).lower() != "doc.kml"))
+    return _Reader(source, members, budget).read(main)
+
+
+class _Reader:
+    """Walks through a KML document, and through the members of its archive that network links lead to."""
+
+    def __init__(self, source: Source, members: dict[str, bytes], budget: Budget) -> None:
+        self._source, self._map = source, Map(budget)
+        self._members, self._unread = members, dict.fromkeys(members)
+        self._placemarks = self._outside_links = self._demands = 0
+        self._line_modes: set[str] = set()
+
+    def read(self, member: str) -> Map:
+        self._read_member(member, 0, ())
+        if self._line_modes >= set(_MODES_WITH_HEIGHT):
+            self._source.note(
+                "some lines' heights are above the sea and others' above the ground, but all count from one level."
+            )
+        left_out = self._map.left_out
+        if self._outside_links:
+            left_out.append(f"{counted(self._outside_links, 'network link')} to other files, which are not fetched")
+        if self._unread:
+            left_out.append(f"{first_few(self._unread)} in the archive, to which {member[:60]!r} does not link")
+        if self._demands:
+            lines = counted(self._demands, "line")
+            left_out.append(f"{lines} in the folder {_DEMAND_FOLDER!r}, which shows demands and not radio links")
+        return self._map
+
+    def _read_member(self, member: str, depth: int, folders: tuple[str, ...]) -> None:
+        del self._unread[member]
+        root = _parse(self._source, self._source.decoded(self._members[member]), self._map.budget)
+        if _tag(root) not in _ROOTS:
+            other = f"XML with the root <{_tag(root)[:40]}>, not KML. Give the links as KML, GeoJSON or CSV"
+            raise self._source.error(f"this is {_OTHER_XML.get(_tag(root), other)}.")
+        self._walk(member, root, depth, folders)
+
+    def _walk(self, member: str, element: Any, depth: int, folders: tuple[str, ...], *, is_layer: bool = False) -> None:
+        """Read an element of `member` that stands in `folders`. A document within another is a layer, like a folder."""
         if depth > MAX_DEPTH:
-            raise source.error(f"this is nested over {MAX_DEPTH} deep. Flatten its folders.")
-        if _tag(element) == "NetworkLink":
-            network_links += 1
-        if _tag(element) != "Placemark":
-            if _tag(element) == "Folder":
-                folder = _text(element, "name") or folder
-            stack += [(child, depth + 1, in_demand or folder == _DEMAND_FOLDER, folder) for child in reversed(element)]
-            continue
-        number += 1
-        if in_demand:
-            demands += 1
+            raise self._source.error(f"this is nested over {MAX_DEPTH} deep. Flatten its folders.")
+        tag = _tag(element)
+        if (tag in ("Folder", "NetworkLink") or (tag == "Document" and is_layer)) and (name := _text(element, "name")):
+            folders = (*folders, name)
+        if tag == "Placemark":
+            self._read_placemark(element, folders)
+        elif tag == "NetworkLink":
+            self._follow(member, element, depth, folders)
         else:
-            properties = _properties(element)
-            if not any(key.lower() == "folder" for key in properties):
-                properties["folder"] = folder
-            shapes = list(_shapes(source, number, element)) or [[]]
-            parsed += [Feature(number, vertices, properties) for vertices in shapes]
-    modes = {_text(element, "altitudeMode") for element in root.iter() if _tag(element) == "LineString"}
-    if modes >= set(_MODES_WITH_HEIGHT):
-        source.note("some lines' heights are above the sea and others' above the ground, but all count from one level.")
-    if network_links and not parsed:
-        raise source.error("this KML only links to other files, which are not fetched. Save their content in it.")
-    if network_links:
-        source.note(f"did not follow {counted(network_links, 'network link')} to other files.")
-    if demands:
-        source.note(f"left out {counted(demands, 'line')} in the folder {_DEMAND_FOLDER!r}.")
-    return parsed
+            for child in element:
+                self._walk(member, child, depth + 1, folders, is_layer=tag != "kml")
+
+    def _follow(self, member: str, network_link: Any, depth: int, folders: tuple[str, ...]) -> None:
+        """Read the member that a network link leads to, unless it has been read."""
+        href = next((_text(child, "href") for child in network_link if _tag(child) in ("Link", "Url")), "")
+        for spelling in (href, unquote(href)):
+            target = posixpath.normpath(posixpath.join(posixpath.dirname(member), spelling.replace("\\", "/")))
+            if target in self._members:
+                if target in self._unread:
+                    self._read_member(target, depth + 1, folders)
+                return
+        self._outside_links += 1
+
+    def _read_placemark(self, placemark: Any, folders: tuple[str, ...]) -> None:
+        self._placemarks += 1
+        if _DEMAND_FOLDER in folders:
+            self._demands += 1
+            return
+        self._line_modes |= {_text(line, "altitudeMode") for line in placemark.iter() if _tag(line) == "LineString"}
+        shapes = _shapes(self._source, self._placemarks, placemark)
+        self._map.add(self._placemarks, shapes, _properties(placemark), folders)
 
 
-def _parse(source: Source, text: str) -> Any:
+def _parse(source: Source, text: str, budget: Budget) -> Any:
     from defusedxml import DefusedXmlException, ElementTree
 
     if re.match(r"(?i)\s*<!doctype html", text):
         raise source.error(f"this is {_OTHER_XML['html']}.")
+    # Descriptions often hold much HTML as plain text, which is not parsed.
+    markup = re.sub(rb"(?s)<!\[CDATA\[.*?(?:\]\]>|\Z)", b"", text.encode(errors="replace"))
+    budget.spend(xml_elements(markup), "XML elements", bytes_each=150)
+    budget.spend(text.count(","), "coordinates", bytes_each=40)
     try:
         return ElementTree.fromstring(_with_prefixes_declared(re.sub(r"\A(\s*+)<\?xml[^>]*>", r"\1", text)))
     except DefusedXmlException as error:
@@ -105,23 +156,38 @@ def _properties(placemark: Any) -> dict[str, str]:
     for element in placemark.iter():
         if _tag(element) in ("Data", "SimpleData") and not properties.get(key := element.get("name", "")):
             properties[key] = _text(element, "value") or (element.text or "").strip()
+        elif _tag(element) == "ExtendedData":
+            for key, value in _own_data(element):
+                properties.setdefault(key, value)
     if any(key.lower() == "name" and key != "name" for key in properties):
         properties = {key: value for key, value in properties.items() if key.lower() != "name" or key == "name"}
     return properties
 
 
-def _shapes(source: Source, number: int, placemark: Any) -> Iterator[list[Vertex]]:
-    """Yield the vertices of each point and line in a placemark."""
+def _own_data(extended_data: Any) -> Iterator[tuple[str, str]]:
+    """Yield the names and values of data that a program keeps in its own namespace, as in `<rf:power>23</rf:power>`."""
+    stack = list(reversed(extended_data))
+    while stack:
+        element = stack.pop()
+        if _tag(element) not in ("Data", "SchemaData", "ExtendedData"):
+            yield _tag(element), (element.text or "").strip()
+            stack += reversed(element)
+
+
+def _shapes(source: Source, number: int, placemark: Any) -> Iterator[Shape]:
+    """Yield each point and line in a placemark."""
     for element in placemark.iter():
         if _tag(element) in ("Point", "LineString"):
             # Spaces separate the vertices, so those next to a comma are removed first.
             coordinates = ",".join(part.strip() for part in _text(element, "coordinates").split(","))
-            vertices = [vertex.split(",") for vertex in coordinates.split()]
+            vertices = coordinates.split()
             if not vertices:
                 continue
             count_fits = len(vertices) == 1 if _tag(element) == "Point" else len(vertices) > 1
-            if not count_fits or any(len(vertex) not in (2, 3) for vertex in vertices):
+            if not count_fits or any(vertex.count(",") not in (1, 2) for vertex in vertices):
                 hint = "Write longitude,latitude or longitude,latitude,height, with spaces between a line's points."
                 raise InputError(f"{source.path}, feature {number}: cannot read its coordinates. {hint}")
             has_height = _text(element, "altitudeMode") in _MODES_WITH_HEIGHT
-            yield [[*vertex[:2], vertex[2] if has_height and len(vertex) > 2 else ""] for vertex in vertices]
+            ends = [vertex.split(",") for vertex in vertices[:1] + vertices[1:][-1:]]
+            ends = [[*end[:2], end[2] if has_height and len(end) > 2 else ""] for end in ends]
+            yield Shape(ends, has_bends=len(vertices) > 2)

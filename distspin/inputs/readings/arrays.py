@@ -38,12 +38,27 @@ def from_array(source: Source, keys: MeasuredNetwork) -> Entries:
         return Entries(table, rows, "an array of sender, receiver and value")
     if shape[0] != shape[1]:
         raise source.error(f"{what} has three columns, but the first two are not node numbers. Give a square matrix.")
-    # An archive may hold the nodes' names too, as its only array of strings of the right length.
-    labels = [other for other in arrays.values() if other.dtype.kind == "U" and other.shape == shape[:1]]
-    names = [str(node).strip() for node in labels[0]] if len(labels) == 1 else None
-    if names and len(set(names) - {""}) < len(names):
-        raise source.error("a node's name is blank or there twice. Give each row its own.")
+    names = _node_names(source, arrays, len(array))
     return square_matrix(table, [(n, list(map(repr, row.tolist()))) for n, row in enumerate(array, 1)], names, keys)
+
+
+def _node_names(source: Source, arrays: dict[str, Any], count: int) -> list[str] | None:
+    """Return the nodes' names, if the file has just one array of `count` strings. Otherwise name the text left out."""
+    texts = {name: array for name, array in arrays.items() if array.dtype.kind in "USO"}
+    fitting = [array for array in texts.values() if np.squeeze(array).shape == (count,)]
+    if len(fitting) != 1:
+        if texts:
+            source.note(
+                f"ignored {first_few(texts, 8)}, and numbered the nodes. "
+                f"To name them, save an npz file with just one array of {count:,} strings, of the dtype str."
+            )
+        return None
+    names = [
+        (source.decoded(name) if isinstance(name, bytes) else name).strip() for name in fitting[0].ravel().tolist()
+    ]
+    if len(set(names) - {""}) < count:
+        raise source.error("a node's name is blank or there twice. Give each row its own.")
+    return names
 
 
 def _is_list(array: Any, keys: MeasuredNetwork) -> bool:

@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from distspin.errors import InputError
+from distspin.inputs.budget import Budget
 
 Row = tuple[int, list[str]]
 """A line number, and the fields of that line without the spaces around them."""
@@ -37,6 +38,8 @@ class Sheet:
 
 def text_sheets(path: Path, text: str) -> list[Sheet]:
     """Return a sheet for each delimiter that the text might use. The right one is that in which a table is found."""
+    delimiters = max(text.count(delimiter) for delimiter in _DELIMITERS if delimiter != SPACES)
+    Budget(path).spend(delimiters, "cells", bytes_each=8)
     return [Sheet(partial(_text_rows, path, text, delimiter), delimiter) for delimiter in _DELIMITERS]
 
 
