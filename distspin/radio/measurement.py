@@ -39,6 +39,14 @@ class Measurement:
     """(2n,): the transmit powers of L and R of each link, in a unit common to all links."""
     share: float = 1.0
     """The fraction of the frames in which each of the cell's links is served."""
+    relative_width: float = 1.0
+    """The width of the cell's channel, in a unit common to all links."""
+
+    @property
+    def rate_share(self) -> float | None:
+        """The factor on the rate of each of the cell's links, or None if it is 1."""
+        factor = self.share * self.relative_width
+        return None if factor == 1 else factor
 
     @property
     def link_count(self) -> int:
@@ -67,8 +75,8 @@ class Measurement:
     def score(self, utility: Utility, disturbance: Floats) -> Floats:
         """Return the cell's utility under `disturbance`: noise plus interference, with the receiver as last axis."""
         if len(self.snr) == 2:
-            return score(utility, self.snr, disturbance)
-        return _sum_over_links(score(utility, _by_link(self.snr), _by_link(disturbance), self.share))
+            return score(utility, self.snr, disturbance, self.rate_share)
+        return _sum_over_links(score(utility, _by_link(self.snr), _by_link(disturbance), self.rate_share))
 
     def half_stakes(self, utility: Utility, inr: Floats, quietest: Floats | None = None) -> Floats:
         """Return the utility that this cell gains if an interferer's relative spin is 1 and not 0.
@@ -78,9 +86,9 @@ class Measurement:
         """
         quietest = self.quietest() if quietest is None else quietest
         if len(self.snr) == 2:
-            return half_stakes(utility, self.snr, quietest, inr)
+            return half_stakes(utility, self.snr, quietest, inr, self.rate_share)
         by_link = _by_link(inr).swapaxes(-3, -2)
-        return _sum_over_links(half_stakes(utility, _by_link(self.snr), _by_link(quietest), by_link, self.share))
+        return _sum_over_links(half_stakes(utility, _by_link(self.snr), _by_link(quietest), by_link, self.rate_share))
 
     def quietest(self) -> Floats:
         """Return the least noise plus interference at each receiver: every interferer has its smaller INR."""

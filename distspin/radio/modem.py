@@ -5,6 +5,8 @@ shares a radio is served in only a *share* of the frames. A utility knows nothin
 an *effective SINR*:
 
     log2(1 + effective SINR) = share × min(log2(1 + SINR / gap), cap)
+
+Where channels differ in width, the share is also multiplied by the link's width as a fraction of the widest.
 """
 
 from dataclasses import dataclass
@@ -15,7 +17,7 @@ from distspin.radio.arrays import Floats
 from distspin.radio.utility import Utility, proportional_fair, sum_rate
 
 Share = Floats | float | None
-"""The fraction of the frames in which links are served, or None if every link is served in all frames."""
+"""The fraction of the frames and of the widest channel that links get, or None if every link gets all."""
 
 _HIGHEST_CAP = 120.0  # above the rate of any SINR that a network can hold, and 2 ** 120 fits a float32
 

@@ -9,6 +9,7 @@ from helpers import ROOT, shared
 from input_files import Reader, assert_same_gains, db, network_of
 
 from distspin import InputError
+from distspin.inputs.networks.archive import load_network, save_network
 
 SITES = "site,x,y\nA,0,0\nB,1000,0\nC,0,2000\n"
 LINKS = "link,left,right\nab,A,B\nac,A,C\n"
@@ -116,7 +117,7 @@ def test_the_loss_follows_each_links_frequency_unless_a_key_gives_it(read):
 
 def test_positions_take_antennas_and_azimuths(read):
     omni = read(f"{XY}\na,0,0,0,100").snr
-    turned = read(f"{XY},antenna_a,azimuth_a,beamwidth_a\na,0,0,0,100,sector,30,60").snr
+    turned = read(f"{XY},antenna_a,azimuth_a,beamwidth_a\na,0,0,0,100,sector,30,60", kind="positions").snr
     assert db(turned / omni) == pytest.approx(16 - 3, abs=1e-3)
     assert (read(f"{XY},antenna\na,0,0,0,100,LiteBeam").snr == omni).all() and read.noted("ignored 'antenna'")
 
@@ -130,7 +131,9 @@ def test_degrees_under_the_name_of_metres(read):
     table = "ID XStart YStart XEnd YEnd\na 5.10 52.10 5.13 52.115"
     with pytest.raises(InputError, match=r"look like degrees.*network.coordinates"):
         read(table)
-    assert math.dist(*read(table, coordinates="degrees").geometry.positions[0]) == pytest.approx(2648, abs=2)
+    for kind in ("sites", "positions"):
+        ends = read(table, coordinates="degrees", kind=kind).geometry.positions[0]
+        assert math.dist(*ends) == pytest.approx(2648, abs=2)
     assert read.noted("For dishes with line of sight")
     assert len(read(table, coordinates="metres")) == 1
 
@@ -153,11 +156,84 @@ def test_columns_that_only_sound_like_settings_are_left_alone(read):
 
 def test_ends_that_meet_are_a_site_unless_the_kind_says_otherwise(read):
     table = f"{XY}\nab,0,0,1000,0\nac,0,0,0,2000"
-    assert_same_gains(read(table), read(LINKS, sites=SITES))
+    assert_same_gains(read(table, antenna="dish"), read(LINKS, sites=SITES))
     assert read(table, kind="positions").sites is None and read.noted('network.kind = "sites"')
     apart = table.replace("ac,0,0", "ac,3,0")
     assert len(read(apart, kind="sites").sites.site_ids) == 4 and read.noted("network.site_radius_m")
     assert len(read(apart, site_radius_m=5).sites.site_ids) == 3
+
+
+@pytest.mark.parametrize(
+    ("header", "more", "keys", "snr_db"),
+    [
+        (XY, "", {}, 115 - 40 - 30 * math.log10(3000)),
+        (XY, "", {"frequency_mhz": 900}, 115 - friis_db(1, 900) - 30 * math.log10(3000)),
+        (XY + ",frequency", ",5180", {}, 115 - friis_db(1, 5180) - 30 * math.log10(3000)),
+        (XY + ",gain_dbi,frequency_mhz", ",30,5500", {}, 175 - friis_db(3000, 5500)),
+        (XY, "", {"gain_dbi": 30}, 175 - friis_db(3000, 5500)),
+    ],
+)
+def test_one_more_link_on_a_mast_does_not_change_the_model(read, header, more, keys, snr_db):
+    table = f"{header}\na,0,0,3000,0{more}\nb,3000,400,0,400{more}"
+    two, three = read(table, **keys), read(f"{table}\nc,0,0,0,-900{more}", **keys)
+    assert db(two.snr) == pytest.approx(snr_db, abs=1e-3) and len(three.sites.site_ids) == 5
+    assert_same_gains(three.subset(np.array([True, True, False])), two, 1e-6)
+    assert read.noted("dish antennas" if snr_db > 40 else "omni antennas")
+    assert read.noted("that of free space" if snr_db > 40 else "an exponent of 3")
+
+
+def test_links_on_a_map_are_dishes_unless_the_scenario_says_otherwise(read):
+    table = "lat1,lon1,lat2,lon2\n47,8,47,8.01"
+    assert db(read(table).snr) == pytest.approx(161 - friis_db(760.56, 5500), abs=0.01)
+    for keys in ({"kind": "positions"}, {"antenna": "omni"}):
+        assert db(read(table, **keys).snr) == pytest.approx(75 - 30 * math.log10(760.56), abs=0.01)
+
+
+@pytest.mark.parametrize("form", ["positions", "coordinates", "names"])
+def test_azimuths_are_from_true_north(read, form):
+    """Two links run due north, 223 km apart. Their meridians are 3.5 degrees from parallel on the map."""
+    model = {"antenna": "dish", "gain_dbi": 38}
+    if form == "names":
+        header, rows = "left,right", ["A,B", "C,D"]
+        model["sites"] = "site,lat,lon\nA,60,10\nB,60.05,10\nC,60,14\nD,60.05,14"
+    else:
+        header, rows = "lat1,lon1,lat2,lon2", ["60,10,60.05,10", "60,14,60.05,14"]
+        model["kind"] = "positions" if form == "positions" else "sites"
+    aimed = read("\n".join([header, *rows]), **model)
+    given = read("\n".join([header + ",left_azimuth,right_azimuth", *(row + ",0,180" for row in rows)]), **model)
+    assert db(given.snr) == pytest.approx(db(aimed.snr), abs=1e-3)
+    assert given.sites.azimuth_deg.tolist() == [0, 180, 0, 180]
+    assert (aimed.sites.azimuth_deg + 90) % 360 == pytest.approx([90, 270, 90, 270], abs=1e-3)
+
+
+def test_a_radio_below_a_dish_is_off_its_axis(read):
+    sites = "site,x,y,height_m\nA,0,0,100\nB,1000,0,100\nC,70,0,0\nD,70,500,0"
+    network = read("left,right,antenna,gain_dbi\nA,B,dish,30\nC,D,omni,0", sites=sites)
+    back_lobe_dbi = -3 - 5 * (30 - 7.7) / 20
+    from_a_at_c = network.inr[0, 1, 1, 1]
+    assert db(from_a_at_c) == pytest.approx(115 + back_lobe_dbi - friis_db(math.hypot(70, 100), 5500), abs=1e-3)
+
+
+def test_a_measured_level_sets_the_signal_and_leaves_the_interference(read, tmp_path):
+    sites, modelled_dbm = SITES + "D,0,-4000", [66 - friis_db(metres, 5500) for metres in (1000, 2000, 4000)]
+    rows = ["left,right,right_power_dbm,Signal (dBm),left_rssi", "A,B,20,-60,", "A,C,17,,-70", "A,D,20,,"]
+    plain = read("\n".join(rows), sites=sites, columns={"rssi_dbm": "", "left_rssi_dbm": ""})
+    network = read("\n".join(rows), sites=sites)
+    assert db(network.snr) - 95 == pytest.approx(np.array([[-60, -60], [-67, -70], [modelled_dbm[2]] * 2]), abs=1e-3)
+    assert (network.inr == plain.inr).all()
+    excess = modelled_dbm[0] + 60, modelled_dbm[1] + 67
+    assert read.noted(f"2 links of 3. The model is {sum(excess) / 2:.1f} dB too strong in the median")
+    assert read.noted(f"at worst {excess[1]:.1f} dB too strong, on 'A-C'")
+    save_network(network.subset(np.array([False, True, True])), tmp_path / "network.npz")
+    np.testing.assert_array_equal(load_network(tmp_path / "network.npz").sites.rssi_dbm, [[-67, -70], [np.nan] * 2])
+
+
+def test_measured_levels_in_other_tables(read):
+    each_way = read("tx_site,rx_site,rssi\nA,B,-60\nB,A,-63", sites=SITES)
+    assert db(each_way.snr[0]) == pytest.approx([35, 32])
+    assert db(read(f"{XY},rssi_dbm\na,0,0,9,0,-80", shadowing_db=8).snr) == pytest.approx(15)
+    with pytest.raises(InputError, match=r'line 2: rssi_dbm is 45, outside.*network.columns.rssi_dbm = ""'):
+        read("left,right,rssi\nA,B,45", sites=SITES)
 
 
 @pytest.mark.slow

@@ -48,6 +48,12 @@ def over_noise(sites, model, sender, receiver):
             peer = sites.position_m[sites.site[sites.ends[link, 1 - end]]]
             aim = math.atan2(*(peer - sites.position_m[sites.site[radio]])[:2])
         off = math.degrees(math.acos(math.cos(math.atan2(way[0], way[1]) - aim)))
+        if sites.antenna[radio] == "dish":
+            peers = [sites.ends[other, 1 - side] for other, side in np.argwhere(sites.ends == radio)]
+            ways = sites.position_m[sites.site[peers]] - sites.position_m[sites.site[radio]]
+            tilt = np.mean([math.atan2(up, math.hypot(east, north)) for east, north, up in ways])
+            axis = np.array([math.sin(aim) * math.cos(tilt), math.cos(aim) * math.cos(tilt), math.sin(tilt)])
+            off = math.degrees(math.atan2(np.linalg.norm(np.cross(axis, way)), axis @ way))
         level += pattern_dbi(sites.antenna[radio], sites.gain_dbi[radio], sites.beamwidth_deg[radio], off)
     metres = math.dist(here, there)
     level -= sites.reference_loss_db[radios[0]] + 10 * model.exponent * math.log10(metres)

@@ -19,11 +19,15 @@ from distspin.inputs.tables.sheet import Row
 from distspin.inputs.tables.source import Source
 
 FORM = "a Terragraph topology"
-BANDWIDTH_MHZ = 2160.0
+_BANDWIDTH_MHZ, _TOP_RATE_MBPS = 2160.0, 4620.0
+_THERMAL_NOISE_DBM, _NOISE_FIGURE_DB = -81.0, 7.0
+DATA_DEFAULTS = {"bandwidth_mhz": _BANDWIDTH_MHZ, "max_bps_hz": _TOP_RATE_MBPS / _BANDWIDTH_MHZ}
+"""The defaults of `[data]` keys that suit Terragraph's modem, whose top modulation is MCS 12."""
 DEFAULTS = {
     "antenna": "steered",
     "tx_power_dbm": 16.0,
-    "noise_dbm": -81.0,
+    "noise_dbm": _THERMAL_NOISE_DBM + _NOISE_FIGURE_DB,
+    "noise_width_mhz": _BANDWIDTH_MHZ,
     "frequency_mhz": 60_000.0,
     "absorption_db_per_km": 36.0,
 }

@@ -84,7 +84,7 @@ def _from_arrays(kind: Any, stored: Any) -> Any:
         elif field.name.endswith(("_ids", "_macs")) or field.name == "antenna":
             values[field.name] = tuple(json.loads(stored[name].tobytes()))
         else:
-            values[field.name] = float(stored[name]) if kind is Propagation else stored[name]
+            values[field.name] = stored[name] if stored[name].ndim else float(stored[name])
     return kind(**values)
 
 
@@ -161,6 +161,14 @@ def _check_cells(cells: Cells, link_count: int) -> None:
     same_in_cell = share == share[cells.first][cells.of]
     if not ((share > 0) & turn_exists & same_in_cell).all():
         raise ValueError("the turns do not fit the shares")
+    if cells.width_mhz is not None:
+        relative = cells.relative_width
+        if (
+            cells.unit_width_mhz is None
+            or relative.shape != (link_count,)
+            or not ((relative > 0) & (relative <= 1)).all()
+        ):
+            raise ValueError("the channels' widths do not fit the links")
 
 
 def _check_radios(network: RadioNetwork) -> None:
@@ -183,6 +191,7 @@ def _check_sites(sites: Sites, network: RadioNetwork) -> None:
         and sites.position_m.shape == (site_count, 3)
         and (sites.lon_lat is None or sites.lon_lat.shape == (site_count, 2))
         and all(np.shape(getattr(sites, name)) == (radio_count,) for name in (*RADIO_ARRAYS, *optional, "antenna"))
+        and (sites.rssi_dbm is None or sites.rssi_dbm.shape == sites.ends.shape)
         and set(sites.antenna) <= PATTERNS.keys()
     )
     indices = (sites.ends, radio_count), (sites.site, site_count), (sites.channel, len(sites.channel_ids))

@@ -6,11 +6,12 @@ import numpy as np
 
 from distspin.inputs.account import Account, counted
 from distspin.inputs.scenario.network_keys import PositionsNetwork
-from distspin.inputs.sites.geography import in_degrees, to_metres
+from distspin.inputs.sites.geography import in_degrees, north_on_map, to_metres
 from distspin.inputs.sites.inventory import Inventory, Radio
 from distspin.inputs.sites.rows import (
     LinkRow,
     find_repeats,
+    measured_levels,
     merge_repeats,
     name_links,
     read_link_rows,
@@ -38,7 +39,7 @@ def read_positions(keys: PositionsNetwork, account: Account) -> Inventory:
     if positioned is None:
         raise source.no_header(columns.METRES, columns.DEGREES)
     table, axes = positioned
-    links = _merge_both_directions(table, read_link_rows(table, axes, _SETTINGS, skip_wired=True))
+    links = _merge_both_directions(table, read_link_rows(table, axes, _SETTINGS, skip_wired=True, with_levels=True))
     name_links(table, links)
     table.record("links by position")
 
@@ -76,6 +77,8 @@ def read_positions(keys: PositionsNetwork, account: Account) -> Inventory:
         radios=radios,
         links={link.name: (2 * index, 2 * index + 1) for index, link in enumerate(links)},
         defaults={"antenna": "omni"},
+        north_deg=north_on_map(positions.reshape(-1, 2)) if degrees else None,
+        rssi_dbm=measured_levels(links),
     )
 
 
@@ -124,12 +127,14 @@ def _merge_both_directions(table: Table, links: list[LinkRow]) -> list[LinkRow]:
 def plain_layout(sites: Sites, propagation: Propagation, seed: int) -> Layout | None:
     """Return the network as a `Layout`, the simpler model, or None if that cannot describe it.
 
-    A layout has omnidirectional radios with no antenna gain, one channel, and no absorption.
+    A layout has omnidirectional radios with no antenna gain, one channel, no absorption and no measured levels.
     """
     if (
         set(sites.antenna) != {"omni"}
         or sites.gain_dbi.any()
         or sites.channel.any()
+        or sites.width_mhz is not None
+        or sites.rssi_dbm is not None
         or propagation.absorption_db_per_km
     ):
         return None

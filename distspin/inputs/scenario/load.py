@@ -13,7 +13,7 @@ from distspin.errors import InputError, for_caller, suggestion
 from distspin.inputs.scenario.bundled import bundled_scenarios, bundled_studies
 from distspin.inputs.scenario.document import Document
 from distspin.inputs.scenario.keys import Scenario
-from distspin.inputs.scenario.network_keys import FILE_KEYS, HeldNetwork, MeasuredNetwork, SitesNetwork
+from distspin.inputs.scenario.network_keys import FILE_KEYS, HeldNetwork, MeasuredNetwork, ModelledKeys
 from distspin.inputs.scenario.presets import PRESETS
 from distspin.inputs.text import Held, decode, read_bytes
 
@@ -130,12 +130,14 @@ def _is_a_study(name: str) -> InputError:
 
 
 def _given_keys(scenario: Scenario) -> dict[str, Any]:
-    """Return the keys that were set, without the defaults and without what a preset filled in."""
+    """Return the keys that were set, without the defaults and without what a preset or a width filled in."""
     keys = scenario.model_dump(exclude_unset=True, exclude_none=True)
     keys["network"] |= {key: value for key, value in scenario.network if isinstance(value, Held)}
     for key, value in PRESETS.get(scenario.control.preset or "", {}).items():
         if keys["control"].get(key) == value:
             del keys["control"][key]
+    if keys["network"].get("channel_width_mhz") == scenario.data.bandwidth_mhz:
+        keys.get("data", {}).pop("bandwidth_mhz", None)
     return keys
 
 
@@ -197,11 +199,12 @@ def scenario_of(document: Document) -> Scenario:
         path = getattr(scenario.network, key, None)
         if path is not None and not isinstance(path, Held) and not os.path.isfile(path):
             raise document.error(["network", key], f"there is no file {path}. Paths are relative to the scenario file.")
-    if isinstance(scenario.network, SitesNetwork) and "bandwidth_mhz" not in scenario.data.model_fields_set:
-        from distspin.inputs.scenario.direct import implied_bandwidth_mhz
+    if isinstance(scenario.network, ModelledKeys):
+        from distspin.inputs.scenario.direct import implied_data_keys
 
-        if bandwidth_mhz := implied_bandwidth_mhz(scenario.network):
-            return document.overriding({"data.bandwidth_mhz": bandwidth_mhz}).validate(Scenario)
+        implied, given = implied_data_keys(scenario.network), scenario.data.model_fields_set
+        if missing := {f"data.{key}": value for key, value in implied.items() if key not in given}:
+            return document.overriding(missing).validate(Scenario)
     return scenario
 
 

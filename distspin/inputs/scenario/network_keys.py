@@ -127,6 +127,7 @@ class SitesNetwork(ModelledKeys):
     reference_loss_db: Loss | None = None
     path_loss_exponent: Exponent = 2
     site_isolation_db: float = Field(default=70, ge=0, le=300)
+    adjacent_channel_loss_db: float = Field(default=25, ge=0, le=300)
     site_radius_m: float = Field(default=1, ge=0, le=1e4)
     height_m: float | None = Field(default=None, ge=-1e4, le=1e5)
     pin_hubs: bool = False

@@ -7,13 +7,14 @@ import numpy as np
 
 from distspin.inputs.account import counted, first_few
 from distspin.inputs.scenario.network_keys import SitesNetwork
-from distspin.inputs.sites.geography import group_nearby, in_degrees, to_metres
+from distspin.inputs.sites.geography import group_nearby, in_degrees, north_on_map, to_metres
 from distspin.inputs.sites.inventory import Inventory, Settings, UniqueNames
 from distspin.inputs.sites.named import radio_for_each_end
 from distspin.inputs.sites.rows import (
     End,
     bind_end_names,
     find_repeats,
+    measured_levels,
     merge_repeats,
     name_links,
     read_link_rows,
@@ -47,7 +48,7 @@ def read_by_coordinates(
 ) -> Inventory:
     """Read a table of links with coordinates into an inventory. Each end gets a radio of its own."""
     bind_end_names(table.bind(*columns.HEIGHTS))
-    links = read_link_rows(table, axes, columns.SETTINGS, skip_wired=True)
+    links = read_link_rows(table, axes, columns.SETTINGS, skip_wired=True, with_levels=True)
     ends = [end for link in links for end in link.ends]
 
     # The points are the ends, and after them the landmarks nearby. A site has the number of its first point.
@@ -103,6 +104,8 @@ def read_by_coordinates(
         heights_m=[heights.get(site) for site in sites],
         radios=radios,
         links=link_radios,
+        north_deg=None if lon_lat is None else north_on_map(lon_lat)[sites],
+        rssi_dbm=measured_levels(links),
     )
 
 

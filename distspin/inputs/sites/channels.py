@@ -6,6 +6,7 @@ and the two ends of each link must send in opposite slots. So what the files say
 
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -15,16 +16,19 @@ import numpy as np
 from distspin.errors import InputError
 from distspin.inputs.account import Account, counted, first_few
 from distspin.inputs.scenario.network_keys import ModelledKeys
-from distspin.inputs.sites.inventory import Inventory, Radio
-from distspin.radio.arrays import Ints, Mask
+from distspin.inputs.sites.inventory import Radio
+from distspin.radio.arrays import Floats, Ints, Mask
 from distspin.radio.network.cells import Cells
 from distspin.radio.propagation.layout import MAX_DENSE_LINKS
 
 _WIDE_ABOVE_MHZ = 57_000
-_NARROW_MHZ, _WIDE_MHZ = 20.0, 2160.0
+NARROW_MHZ, _WIDE_MHZ = 20.0, 2160.0
 """The default channel widths. The wide one is that of the 60 GHz band."""
 _LABEL_IS_MHZ_ABOVE = 2000
 """A channel whose number is higher than this is probably a frequency in MHz."""
+_WIFI_BANDS = ((range(1, 14), 2407, (2400, 2500)), (range(32, 178), 5000, (4900, 5925)))
+"""For each band: its channels' numbers, the frequency from which they count in steps of 5 MHz, and its edges."""
+_USUAL_BAND_MHZ = 5500
 
 
 class CellSettings:
@@ -97,7 +101,7 @@ def _note_similar_labels(labels: list[str], file: str, account: Account) -> None
     """
     numbered = sorted((int(match[0]), label) for label in labels if (match := re.match(r"\d{1,6}(?![\d.])", label)))
     for (low, low_label), (high, high_label) in pairwise(numbered):
-        if low == high or (low > _LABEL_IS_MHZ_ABOVE and high - low < _NARROW_MHZ):
+        if low == high or (low > _LABEL_IS_MHZ_ABOVE and high - low < NARROW_MHZ):
             account.note(
                 f"{file}: the channels {first_few((low_label, high_label))} count as not interfering. "
                 "If they do, spell them alike, or give frequencies; network.columns.frequency_mhz can name the column."
@@ -105,72 +109,105 @@ def _note_similar_labels(labels: list[str], file: str, account: Account) -> None
             return
 
 
-def channel_names(
-    inventory: Inventory,
-    cell_settings: CellSettings,
-    frequencies: list[float | None],
-    keys: ModelledKeys,
-    account: Account,
-) -> list[str]:
-    """Return the name of each radio's channel. Only radios on the same channel interfere.
+@dataclass(frozen=True, eq=False)
+class Channels:
+    """The channel of each radio."""
 
-    The frequencies decide, unless there are none, or some radios lack one and there are channel labels to go by.
-    """
-    labels, file = cell_settings.common("channel"), inventory.path.name
-    if not any(labels) and not any(frequencies):
+    names: list[str]
+    centre_mhz: Floats
+    """NaN where the channel is a bare label."""
+    width_mhz: Floats
+    has_own_widths: bool
+    """Whether the files give any width."""
+
+
+def read_channels(
+    path: Path, cell_settings: CellSettings, frequencies: list[float | None], keys: ModelledKeys, account: Account
+) -> Channels:
+    """Work out each radio's channel. It is a band if its centre is known, and otherwise a bare label."""
+    labels, widths, file = cell_settings.common("channel"), cell_settings.common("channel_width_mhz"), path.name
+    if any(labels):
+        centres = _centres_by_label(file, labels, frequencies, widths, keys, account)
+    elif any(frequencies):
+        centres = [frequency or keys.frequency_mhz for frequency in frequencies]
+    else:
         account.assumed["channel"] = "one for all"
-        return ["1"] * len(labels)
-    if any(labels) and not all(frequencies):
-        if blank := labels.count(None):
-            account.note(f"{file}: {counted(blank, 'radio')} with no channel share one, apart from all the others.")
-        _note_similar_labels(sorted(set(filter(None, labels))), file, account)
-        return [label or "none" for label in labels]
+        labels, centres = ["1"] * len(labels), frequencies
 
-    groups = _overlapping_groups(_band_widths(frequencies, cell_settings.common("channel_width_mhz"), keys, account))
-    channel_at: dict[float | None, str] = {None: "none"}
-    for group in groups:
-        low, high = min(group), max(group)
-        channel_at |= dict.fromkeys(group, f"{low:.10g} MHz" if low == high else f"{low:.10g}–{high:.10g} MHz")
-    if overlapping := [channel_at[group[0]] for group in groups if len(group) > 1]:
+    bare = [label for label, centre in zip(labels, centres, strict=True) if not centre]
+    if blank := bare.count(None):
+        if any(labels):
+            account.note(f"{file}: {counted(blank, 'radio')} with no channel share one, apart from all the others.")
+        else:
+            account.note(
+                f"{file}: {counted(blank, 'radio')} with no frequency share a channel, apart from all the others. "
+                "network.frequency_mhz gives them one."
+            )
+    apart = sorted(set(filter(None, bare)))
+    _note_similar_labels(apart, file, account)
+    if (apart and any(centres)) or (len(apart) > 1 and (any(widths) or keys.channel_width_mhz)):
         account.note(
-            f"{file}: the bands in {', '.join(overlapping[:3])} overlap, and count as one channel. "
-            "If they do not, set network.channel_width_mhz."
+            f"{file}: the channels {first_few(apart)} have no frequency, and so interfere with no other channel. "
+            "A frequency_mhz column gives them one."
         )
-    names = [channel_at[frequency or keys.frequency_mhz] for frequency in frequencies]
-    if blank := names.count("none"):
-        account.note(
-            f"{file}: {counted(blank, 'radio')} with no frequency share a channel, apart from all the others. "
-            "network.frequency_mhz gives them one."
-        )
+    names = [f"{centre:.10g} MHz" if centre else label or "none" for label, centre in zip(labels, centres, strict=True)]
     if all(labels) and len(set(zip(names, labels, strict=True))) > len(set(names)):
         account.note(f"{file}: radios whose frequencies overlap interfere, although their channels differ.")
-    return names
+    return Channels(names, np.array(centres, dtype=float), _widths(centres, widths, keys, account), any(widths))
 
 
-def _band_widths(
-    frequencies: list[float | None], widths: list[float | None], keys: ModelledKeys, account: Account
-) -> dict[float, float]:
-    """Return for each carrier frequency the widest channel that a radio has there. All are in MHz."""
-    bands: dict[float, float] = {}
-    assumed = set()
-    for frequency, width in zip(frequencies, widths, strict=True):
-        if frequency := frequency or keys.frequency_mhz:
-            usual = _WIDE_MHZ if frequency > _WIDE_ABOVE_MHZ else _NARROW_MHZ
-            if not (width or keys.channel_width_mhz):
-                assumed.add(usual)
-            bands[frequency] = max(bands.get(frequency, 0), width or account.setting(keys, "channel_width_mhz", usual))
-    if len(assumed) > 1:
-        account.assumed["channel_width_mhz"] = f"{_NARROW_MHZ:g}, and {_WIDE_MHZ:g} above {_WIDE_ABOVE_MHZ:,} MHz"
-    return bands
+def _centres_by_label(
+    file: str,
+    labels: list[str | None],
+    frequencies: list[float | None],
+    widths: list[float | None],
+    keys: ModelledKeys,
+    account: Account,
+) -> list[float | None]:
+    """Return each radio's frequency, or else the centre that its label stands for, or None.
+
+    A label stands for the frequency that another radio has with it. If any width is given, it may be a number too.
+    """
+    centre_of = {label: mhz for label, mhz in zip(labels, frequencies, strict=True) if label and mhz}
+    if any(widths) or keys.channel_width_mhz:
+        unplaced = dict.fromkeys(label for label in labels if label and label not in centre_of)
+        numbered = {label: mhz for label in unplaced if (mhz := _numbered_centre_mhz(label, keys.frequency_mhz))}
+        if numbered:
+            label, mhz = next(iter(numbered.items()))
+            account.note(
+                f"{file}: took each channel's number for its centre, such as {mhz:g} MHz for {label!r}. "
+                "If a wide channel lies to one side of its number, give its centre in a frequency_mhz column."
+            )
+        centre_of |= numbered
+    return [mhz or centre_of.get(label or "") for label, mhz in zip(labels, frequencies, strict=True)]
 
 
-def _overlapping_groups(bands: dict[float, float]) -> list[list[float]]:
-    """Group the carrier frequencies whose bands overlap, directly or through other bands."""
-    groups: list[list[float]] = []
-    upper_edge = -np.inf
-    for frequency, width in sorted(bands.items(), key=lambda band: band[0] - band[1] / 2):
-        if frequency - width / 2 >= upper_edge - 1e-6:  # bands that only touch do not overlap
-            groups.append([])
-        groups[-1].append(frequency)
-        upper_edge = max(upper_edge, frequency + width / 2)
-    return groups
+def _numbered_centre_mhz(label: str, band_mhz: float | None) -> float | None:
+    """Return the centre of a channel that is named by its MHz or by its number in Wi-Fi, or None for other labels.
+
+    The low numbers serve in many bands, so they count only if `band_mhz` says that the network is at 2.4 GHz.
+    """
+    if not re.fullmatch(r"[0-9]{1,6}", label):
+        return None
+    number = int(label)
+    if number > _LABEL_IS_MHZ_ABOVE:
+        return number
+    for numbers, base_mhz, (low_mhz, high_mhz) in _WIFI_BANDS:
+        if number in numbers and low_mhz <= (band_mhz or _USUAL_BAND_MHZ) <= high_mhz:
+            return base_mhz + 5 * number
+    return None
+
+
+def _widths(centres: list[float | None], widths: list[float | None], keys: ModelledKeys, account: Account) -> Floats:
+    """Return each radio's width in MHz. A default counts as assumed only where it can make a difference."""
+    usual = [_WIDE_MHZ if (mhz or keys.frequency_mhz or 0) > _WIDE_ABOVE_MHZ else NARROW_MHZ for mhz in centres]
+    has_widths = any(widths)
+    assumed = {
+        default
+        for default, centre, width in zip(usual, centres, widths, strict=True)
+        if not width and (centre or has_widths)
+    }
+    if assumed and not keys.channel_width_mhz:
+        both = f"{NARROW_MHZ:g}, and {_WIDE_MHZ:g} above {_WIDE_ABOVE_MHZ:,} MHz"
+        account.assumed["channel_width_mhz"] = both if len(assumed) > 1 else assumed.pop()
+    return np.array([width or keys.channel_width_mhz or default for width, default in zip(widths, usual, strict=True)])

@@ -12,8 +12,9 @@ import numpy as np
 from distspin.errors import InputError
 from distspin.inputs.account import Account, counted
 from distspin.inputs.scenario.network_keys import PositionsNetwork, SitesNetwork
-from distspin.inputs.sites.channels import CellSettings, channel_names
+from distspin.inputs.sites.channels import NARROW_MHZ, CellSettings, Channels, read_channels
 from distspin.inputs.sites.inventory import Inventory, Radio
+from distspin.inputs.sites.levels import with_measured_levels
 from distspin.radio.arrays import Floats
 from distspin.radio.network.sites import Propagation, Sites
 
@@ -21,6 +22,7 @@ GAINS_DBI = {"omni": 0.0, "sector": 16.0, "dish": 23.0, "steered": 30.0}
 DEFAULTS = {
     "tx_power_dbm": 20.0,
     "noise_dbm": -95.0,
+    "noise_width_mhz": NARROW_MHZ,  # the width of a channel that has this noise
     "frequency_mhz": 5500.0,
     "absorption_db_per_km": 0.0,
     "beamwidth_deg": 90.0,
@@ -66,10 +68,14 @@ class _Completion:
         inventory, radios = self.inventory, self.inventory.radios
         cell_settings = CellSettings(inventory.path, radios, inventory.links)
         frequencies = cell_settings.common("frequency_mhz")
-        channels = channel_names(inventory, cell_settings, frequencies, self.keys, self.account)
-        channel_index = {name: index for index, name in enumerate(dict.fromkeys(channels))}
+        channels = read_channels(inventory.path, cell_settings, frequencies, self.keys, self.account)
+        channel_index = {name: index for index, name in enumerate(dict.fromkeys(channels.names))}
+        has_neighbours = len(channel_index) > 1 and not np.isnan(channels.centre_mhz).all()
+        has_bands = has_neighbours or channels.has_own_widths
         antennas = [self.antenna(radio, links) for radio, links in zip(radios, self.link_counts, strict=True)]
         gains = [self.gain(radio, kind) for radio, kind in zip(radios, antennas, strict=True)]
+        is_aimed = bool({"sector", "dish"} & set(antennas))
+        north_deg = inventory.north_deg[self.site] if inventory.north_deg is not None and is_aimed else None
         slots, macs = cell_settings.slots(self.account), tuple(radio.mac for radio in radios)
         sites = Sites(
             site_ids=tuple(inventory.site_ids),
@@ -80,9 +86,9 @@ class _Completion:
             antenna=tuple(antennas),
             gain_dbi=np.array(gains),
             beamwidth_deg=np.array([self.beamwidth(*each) for each in zip(radios, antennas, strict=True)]),
-            azimuth_deg=self.azimuths(antennas),
+            azimuth_deg=self.azimuths(antennas, north_deg),
             power_dbm=np.array([self.power(radio) for radio in radios]),
-            channel=np.array([channel_index[name] for name in channels]),
+            channel=np.array([channel_index[name] for name in channels.names]),
             reference_loss_db=self.reference_losses(frequencies),
             slot=slots,
             channel_ids=tuple(channel_index),
@@ -92,22 +98,49 @@ class _Completion:
                 self.account, pin_hubs=isinstance(self.keys, SitesNetwork) and self.keys.pin_hubs
             ),
             radio_macs=macs if any(macs) else None,
+            north_deg=north_deg,
+            centre_mhz=channels.centre_mhz if has_bands else None,
+            width_mhz=channels.width_mhz if has_bands else None,
         )
         isolation_db = self.key("site_isolation_db") if isinstance(self.keys, SitesNetwork) else 0.0
+        leaks = has_neighbours and isinstance(self.keys, SitesNetwork)
+        noise_dbm, noise_width_mhz = self.noise(channels)
         propagation = Propagation(
-            noise_dbm=self.key("noise_dbm"),
+            noise_dbm=noise_dbm,
             exponent=self.key("path_loss_exponent"),
             absorption_db_per_km=self.key("absorption_db_per_km"),
             site_isolation_db=isolation_db,
             shadowing_db=self.key("shadowing_db"),
             min_distance_m=self.key("min_distance_m"),
+            noise_width_mhz=noise_width_mhz,
+            adjacent_channel_loss_db=self.key("adjacent_channel_loss_db") if leaks else None,
         )
         low, high = _OXYGEN_MHZ
         absorbed = any(low < (mhz or self.keys.frequency_mhz or 0) < high for mhz in set(frequencies))
         if absorbed and self.keys.absorption_db_per_km is None and not propagation.absorption_db_per_km:
             self.note("oxygen absorbs about 15 dB a kilometre near 60 GHz. Set network.absorption_db_per_km.")
-        self.note_assumptions()
-        return sites, propagation
+        self.note_assumptions(sites, propagation)
+        return with_measured_levels(sites, propagation, inventory, self.account), propagation
+
+    def noise(self, channels: Channels) -> tuple[float, float | None]:
+        """Return the noise in dBm and, if links have widths of their own, the width for which it holds.
+
+        That is `network.channel_width_mhz`, or else the narrowest width. The default noise follows that width.
+        """
+        narrowest, widest = float(channels.width_mhz.min()), float(channels.width_mhz.max())
+        width_mhz = self.keys.channel_width_mhz or (narrowest if channels.has_own_widths else None)
+        noise_dbm = self.key("noise_dbm")
+        if width_mhz and "noise_dbm" in self.account.assumed:
+            noise_dbm += 10 * math.log10(width_mhz / self.defaults["noise_width_mhz"])
+            self.account.assumed["noise_dbm"] = noise_dbm
+        if not channels.has_own_widths:
+            return noise_dbm, None
+        widths = f"{narrowest:g}" if narrowest == widest else f"{narrowest:g} to {widest:g}"
+        self.note(
+            f"each link's width ({widths} MHz) sets its rate, in place of data.bandwidth_mhz. "
+            f"It also sets its noise, which is {noise_dbm:.4g} dBm in {width_mhz:g} MHz."
+        )
+        return noise_dbm, width_mhz
 
     def antenna(self, radio: Radio, link_count: int) -> Any:
         """Return the radio's kind of antenna. If none is given, choose the one that fits what else is known."""
@@ -136,12 +169,12 @@ class _Completion:
     def power(self, radio: Radio) -> float:
         return float(radio.settings["power_dbm"] if "power_dbm" in radio.settings else self.key("tx_power_dbm"))
 
-    def azimuths(self, antennas: list[str]) -> Floats:
-        """Return each radio's azimuth. A radio that has none points to the other end of its link."""
+    def azimuths(self, antennas: list[str], north_deg: Floats | None) -> Floats:
+        """Return each radio's azimuth from true north. A radio that has none points to the other end of its link."""
         peer = np.empty_like(self.site)
         peer[self.ends] = self.ends[:, ::-1]
         east, north = (self.inventory.position_m[self.site[peer]] - self.inventory.position_m[self.site]).T
-        azimuths: Floats = np.degrees(np.arctan2(east, north))
+        azimuths: Floats = np.degrees(np.arctan2(east, north)) - (0 if north_deg is None else north_deg)
         has_unused_azimuth = False
         for index, (radio, kind) in enumerate(zip(self.inventory.radios, antennas, strict=True)):
             if "azimuth_deg" in radio.settings:
@@ -188,12 +221,12 @@ class _Completion:
                 default_db = self.key("reference_loss_db")
         return np.array([free_space_loss_db(mhz) if mhz else default_db for mhz in frequencies])
 
-    def note_assumptions(self) -> None:
-        """Tell the user in every run which equipment was assumed, because that decides the result."""
+    def note_assumptions(self, sites: Sites, propagation: Propagation) -> None:
+        """Tell the user in every run which equipment and path loss were assumed, because they decide the result."""
         assumed = self.account.assumed
         if self.assumed_antennas:
             assumed["antenna"] = " or ".join(self.assumed_antennas)
-        if isinstance(self.keys, PositionsNetwork) and set(assumed.get("gain_dbi", ())) <= {"omni"}:
+        if isinstance(self.keys, PositionsNetwork) and set(sites.antenna) == {"omni"} and not sites.gain_dbi.any():
             return
         gains = assumed.get("gain_dbi", {})
         parts = [
@@ -205,4 +238,8 @@ class _Completion:
         if parts and "channel" in assumed:
             parts.append("one channel")
         if parts:
-            self.note(f"assumed {', '.join(parts)}. `distspin check` lists each default and its key.")
+            law = "free space" if propagation.exponent == 2 else f"an exponent of {propagation.exponent:g}"
+            self.note(
+                f"assumed {', '.join(parts)}. The path loss is that of {law}. "
+                "`distspin check` lists each default and its key."
+            )

@@ -50,7 +50,7 @@ def to_metres(table: Table, lines: list[int], degrees: Floats, what: str, *, che
     """
     lon, lat = np.radians(degrees[..., 0]), np.radians(degrees[..., 1])
     # First place the points in three dimensions, on the WGS 84 ellipsoid.
-    up = np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
+    up = _up(lon, lat)
     radius = _EQUATOR_M / np.sqrt(1 - _ECCENTRICITY_SQUARED * np.sin(lat) ** 2)
     points = radius[..., None] * up * [1, 1, 1 - _ECCENTRICITY_SQUARED]
     offsets = points - np.median(points, axis=(0, 1))
@@ -58,6 +58,24 @@ def to_metres(table: Table, lines: list[int], degrees: Floats, what: str, *, che
     if checked and distance.max() > MAX_RADIUS_M:
         problem = f"this {what} lies {distance.max() / 1000:,.0f} km from the middle of the network"
         raise table.error(lines[int(distance.argmax())], f"{problem}. Correct it, or give positions in metres.")
+    return _on_map(offsets, up)
+
+
+def north_on_map(degrees: Floats) -> Floats:
+    """Return the direction of true north at each of the (N, 2) points, clockwise from north on their map."""
+    lon, lat = np.radians(degrees[:, None, 0]), np.radians(degrees[:, None, 1])
+    east, north = _on_map(_up(lon, lat + np.pi / 2), _up(lon, lat))[:, 0].T
+    direction: Floats = np.degrees(np.arctan2(east, north))
+    return direction
+
+
+def _up(lon: Floats, lat: Floats) -> Floats:
+    """Return the unit vectors that point up at these longitudes and latitudes, which are in radians."""
+    return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
+
+
+def _on_map(offsets: Floats, up: Floats) -> Floats:
+    """Return the parts of the vectors `offsets` to the east and the north, on the plane across the mean of `up`."""
     x, y, z = up.mean(axis=(0, 1))
     mid_lon, mid_lat = np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))
     east = [-np.sin(mid_lon), np.cos(mid_lon), 0]

@@ -39,6 +39,10 @@ class Inventory:
     """For each link id, the indices of its left and right radio."""
     defaults: dict[str, Any] = field(default_factory=dict)
     """Defaults that the file's format implies in place of the usual ones, by their key in `[network]`."""
+    north_deg: Floats | None = None
+    """The direction of true north at each site, clockwise from the map's north, if the positions were in degrees."""
+    rssi_dbm: dict[str, tuple[float | None, float | None]] = field(default_factory=dict)
+    """For each link id, the levels that were measured at its left and right end."""
 
 
 class UniqueNames:

@@ -10,9 +10,17 @@ import numpy as np
 from distspin.errors import suggestion
 from distspin.inputs.account import counted, first_few
 from distspin.inputs.scenario.network_keys import SitesNetwork
-from distspin.inputs.sites.geography import group_nearby, in_degrees, to_metres
+from distspin.inputs.sites.geography import group_nearby, in_degrees, north_on_map, to_metres
 from distspin.inputs.sites.inventory import Inventory, Radio, Settings, UniqueNames
-from distspin.inputs.sites.rows import LinkRow, find_repeats, merge_repeats, name_links, read_link_rows, without_loops
+from distspin.inputs.sites.rows import (
+    LinkRow,
+    find_repeats,
+    measured_levels,
+    merge_repeats,
+    name_links,
+    read_link_rows,
+    without_loops,
+)
 from distspin.inputs.sites.settings import bind_settings, bind_site_settings, read_height, read_settings
 from distspin.inputs.tables import columns
 from distspin.inputs.tables.columns import Column
@@ -64,7 +72,7 @@ def table_of_radios(source: Source) -> Table | None:
 
 def read_named(tables: Tables, keys: SitesNetwork) -> Inventory:
     """Read the tables into an inventory. The links name radios if there is a table of radios, and otherwise sites."""
-    links = read_link_rows(tables.links, (), columns.SETTINGS, skip_wired=True)
+    links = read_link_rows(tables.links, (), columns.SETTINGS, skip_wired=True, with_levels=True)
     for link in links:
         for end in link.ends:
             end.name = composed(end.name)
@@ -103,7 +111,17 @@ def read_named(tables: Tables, keys: SitesNetwork) -> Inventory:
         metres, lon_lat = to_metres(sites, lines, positions[:, None], "site")[:, 0], positions
     heights = [read_height(sites, row, columns.HEIGHT) for row in site_rows.values()]
     _note_close_sites(sites, list(site_rows), group_nearby(metres, keys.min_distance_m))
-    return Inventory(tables.links.path, list(site_rows), metres, lon_lat, heights, radios, link_radios)
+    return Inventory(
+        tables.links.path,
+        list(site_rows),
+        metres,
+        lon_lat,
+        heights,
+        radios,
+        link_radios,
+        north_deg=None if lon_lat is None else north_on_map(lon_lat),
+        rssi_dbm=measured_levels(links),
+    )
 
 
 def _read_radios(table: Table, mentions: dict[str, _Mention]) -> dict[str, _RadioRow]:

@@ -30,6 +30,8 @@ class End:
     settings: Settings
     site: int = -1
     """The number of the site at its position, once `by_coordinates.py` has grouped the ends."""
+    rssi_dbm: float | None = None
+    """The level of the link's signal that was measured at this end."""
 
 
 @dataclass(eq=False)
@@ -101,14 +103,24 @@ def _bind_end_settings(table: Table, settings: Sequence[Column]) -> list[dict[Co
     return [shared | left, shared_by_right | right]
 
 
+def _bind_levels(table: Table) -> list[dict[Column, str]]:
+    """Bind the columns of measured levels, and return those of the left end and of the right end."""
+    left, right, shared = (
+        bind_settings(table, {columns.LEVEL.name: column}) for column in (*columns.END_LEVELS, columns.LEVEL)
+    )
+    return [shared | left, shared | right]
+
+
 def read_link_rows(
-    table: Table, axes: Sequence[Column], settings: Sequence[Column], *, skip_wired: bool
+    table: Table, axes: Sequence[Column], settings: Sequence[Column], *, skip_wired: bool, with_levels: bool = False
 ) -> list[LinkRow]:
     """Read the links, with the coordinates in `axes` and the `settings` of each end.
 
     If there are no `axes`, every end must have a name. With `skip_wired`, links whose type is a cable are left out.
+    `with_levels` also reads the levels that were measured on the links.
     """
     by_side = _bind_end_settings(table, settings)
+    levels = _bind_levels(table) if with_levels else [{}, {}]
     if skip_wired:
         table.bind(columns.MEDIUM)
 
@@ -133,6 +145,7 @@ def read_link_rows(
                 tuple(table.value(row, axis) for axis in axes[side::2]),
                 read_height(table, row, height),
                 read_settings(table, row, by_side[side]),
+                rssi_dbm=read_settings(table, row, levels[side]).get(columns.LEVEL.name),
             )
             for side, (end, height) in enumerate(zip(columns.ENDS, columns.HEIGHTS, strict=True))
         )
@@ -169,16 +182,20 @@ def find_repeats(links: list[LinkRow], identity: Callable[[End], Hashable]) -> l
 def merge_repeats(table: Table, links: list[LinkRow], repeats: list[Repeat]) -> list[LinkRow]:
     """Return `links` without the repeated rows, whose settings fill the blanks of the first row.
 
-    If a link is listed once each way, each row decides the settings of its own left end.
+    If a link is listed once each way, each row decides the settings of its own left end, and the level at its right.
     """
     for first, again, is_reversed in repeats:
         left, right = first.ends
         if is_reversed:
             left.settings = again.ends[1].settings | left.settings
             right.settings = right.settings | again.ends[0].settings
+            left.rssi_dbm = again.ends[1].rssi_dbm or left.rssi_dbm
+            right.rssi_dbm = right.rssi_dbm or again.ends[0].rssi_dbm
         else:
             left.settings = again.ends[0].settings | left.settings
             right.settings = again.ends[1].settings | right.settings
+            left.rssi_dbm = left.rssi_dbm or again.ends[0].rssi_dbm
+            right.rssi_dbm = right.rssi_dbm or again.ends[1].rssi_dbm
 
     def describe(link: LinkRow) -> str:
         return f"{link.name!r} ({table.row_name(link.line)})" if link.name else table.row_name(link.line)
@@ -192,6 +209,11 @@ def merge_repeats(table: Table, links: list[LinkRow], repeats: list[Repeat]) -> 
             )
     discarded = {repeat.again for repeat in repeats}
     return [link for link in links if link not in discarded]
+
+
+def measured_levels(links: list[LinkRow]) -> dict[str, tuple[float | None, float | None]]:
+    """Return for each link's id the levels that were measured at its left and right end."""
+    return {link.name: (link.ends[0].rssi_dbm, link.ends[1].rssi_dbm) for link in links}
 
 
 def without_loops(table: Table, links: list[LinkRow], identity: Callable[[End], Hashable]) -> list[LinkRow]:

@@ -214,12 +214,24 @@ END_SETTINGS = {
 }
 """For each setting, its two columns in a table of links: that of the left end, and that of the right end."""
 
+LEVEL = Column(
+    "rssi_dbm",
+    RSSI.synonyms,
+    ("rsl", "signal", "signallevel", "signalstrength", "rxlevel"),
+    POWER,
+    (-150, -1),
+    "Give the received level in dBm, or leave it blank.",
+)
+"""In a table of links, the level that was measured on the link."""
+END_LEVELS = _per_side(replace(LEVEL, synonyms=("rssi", "rsl", "signal", "signallevel", "rxpower", "rxlevel")))
+"""The levels that were measured at the left end, and at the right end."""
+
 NAMES = list(
     dict.fromkeys(
         column.name
         for column in (
             *(TX, RX, RSSI, PATH_LOSS, PATH_GAIN, PDR, LINK, *ENDS, MEDIUM, SITE, RADIO, HEIGHT, SHARED_POWER),
-            *(SITE_METRES + SITE_DEGREES + METRES + DEGREES + HEIGHTS + SETTINGS),
+            *(SITE_METRES + SITE_DEGREES + METRES + DEGREES + HEIGHTS + SETTINGS + END_LEVELS),
             *(column for sides in END_SETTINGS.values() for column in sides),
         )
     )
@@ -228,6 +240,6 @@ NAMES = list(
 
 MAY_MATTER = re.compile(
     "power|pwr|eirp|gain|loss|noise|freq|chan|band|azim|bearing|heading|beam|anten|tilt|height|^alt|elev|^z[12ab]?$"
-    "|polar|slot|pinned|gender|status|active|enabled|width|^bw|radio|sector|wireless|wired|technology"
+    "|rssi|polar|slot|pinned|gender|status|active|enabled|width|^bw|radio|sector|wireless|wired|technology"
 )
 """Matches the bare names of columns that could change the result. The user is told if such a column is ignored."""

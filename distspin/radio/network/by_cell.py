@@ -105,9 +105,8 @@ class Agents:
         if on_air is not None:
             heard &= on_air[sources]
         snr, faint, power = (values.take(links, axis=0).flatten() for values in (self.snr, self.faint, self.power))
-        return Measurement(
-            snr, sources[heard], inr.compress(heard, axis=0), faint, power, float(self.cells.share[links[0]])
-        )
+        share, width = float(self.cells.share[links[0]]), float(self.cells.relative_width[links[0]])
+        return Measurement(snr, sources[heard], inr.compress(heard, axis=0), faint, power, share, width)
 
     def edges(self, threshold_db: float | None = None) -> Mask:
         """Return a mask of the pairs in which any INR reaches the threshold. They are the edges of the graph."""
@@ -138,8 +137,8 @@ class Agents:
         return total
 
     def share(self, links: Ints | slice = slice(None)) -> Floats | None:
-        """Return the fraction of the frames in which each of `links` is served, or None if all links are lone."""
-        return None if self.cells.all_lone else self.cells.share[links]
+        """Return the factor on the rate of each of `links`, as in `Cells.rate_share`."""
+        return None if self.cells.rate_share is None else self.cells.rate_share[links]
 
     def score(self, utility: Utility, disturbance: Floats) -> Floats:
         """Return each link's utility as (..., M), from its noise plus interference as (..., M, 2)."""

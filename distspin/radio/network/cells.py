@@ -4,6 +4,7 @@ A radio sends in the same slot for all its links, so the spin of one link fixes 
 also serves only one link in a frame, so the links of a cell take *turns*.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -37,6 +38,10 @@ class Cells:
     """(M,): the turn in which a link is served, from 0. A cell has 1 / share turns."""
     radios: Ints
     """(M, 2): each link's left and right radio."""
+    width_mhz: Floats | None = None
+    """(M,): the width of each link's channel, if links have their own. It is the same for all links of a cell."""
+    unit_width_mhz: float | None = None
+    """The width of the network's widest channel. Utilities count rates in bit/s for each Hz of this width."""
 
     @classmethod
     def lone(cls, count: int) -> "Cells":
@@ -66,6 +71,23 @@ class Cells:
     def all_lone(self) -> bool:
         """Whether no two links share a radio."""
         return len(self) == len(self.of)
+
+    @cached_property
+    def relative_width(self) -> Floats:
+        """(M,): the width of each link's channel, as a fraction of `unit_width_mhz`."""
+        if self.width_mhz is None or self.unit_width_mhz is None:
+            return np.ones(len(self.of))
+        return self.width_mhz / self.unit_width_mhz
+
+    @cached_property
+    def rate_share(self) -> Floats | None:
+        """(M,): the factor on each link's rate, which is its share times its relative width. None if all are 1."""
+        factor = self.share * self.relative_width
+        return None if self.all_lone and (factor == 1).all() else factor
+
+    def mbps_per_nat(self, bandwidth_mhz: float) -> Floats:
+        """Return the factor from ln(1 + SINR) to each link's rate. Links' own widths replace `bandwidth_mhz`."""
+        return (self.unit_width_mhz or bandwidth_mhz) / math.log(2) * self.share * self.relative_width
 
     @cached_property
     def order(self) -> Ints:
@@ -111,7 +133,8 @@ class Cells:
         if (kept[self.of] != links).any():
             raise ValueError("a subset must take all links of a cell, or none")
         radios = np.unique(self.radios[links], return_inverse=True)[1].reshape(-1, 2)
-        return Cells((kept.cumsum() - 1)[self.of[links]], self.flip[links], self.share[links], self.turn[links], radios)
+        of, width_mhz = (kept.cumsum() - 1)[self.of[links]], None if self.width_mhz is None else self.width_mhz[links]
+        return Cells(of, self.flip[links], self.share[links], self.turn[links], radios, width_mhz, self.unit_width_mhz)
 
 
 def _find_cells(ends: list[list[int]], link_ids: Sequence[str], radio_ids: Sequence[str] | None) -> tuple[Ints, Ints]:

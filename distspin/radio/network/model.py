@@ -177,14 +177,14 @@ class RadioNetwork:
 
     def score(self, utility: Utility, disturbance: Floats) -> Floats:
         """Return each link's utility as (..., M), from its noise plus interference as (..., M, 2)."""
-        return score(utility, self.snr, disturbance, None if self.cells.all_lone else self.cells.share)
+        return score(utility, self.snr, disturbance, self.cells.rate_share)
 
     def link_utilities(self, spins: Ints, utility: Utility) -> Floats:
         """Return each link's long-term utility under `spins`."""
         return self.score(utility, self.disturbance(self.received_inr(spins)))
 
     def long_term_bps_hz(self, spins: Ints, modem: Modem = SHANNON) -> Floats:
-        """Return each link's two-way sum-rate at its long-term SINRs, multiplied by its share."""
+        """Return each link's two-way sum-rate at its long-term SINRs, multiplied by its `rate_share`."""
         return self.link_utilities(spins, modem.utility(sum_rate))
 
     def utility(self, spins: Ints, utility: Utility) -> float:

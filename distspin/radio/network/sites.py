@@ -9,7 +9,7 @@ from distspin.radio.arrays import Floats, Ints, Mask
 
 Antenna = Literal["omni", "sector", "dish", "steered"]
 RADIO_ARRAYS = ("site", "gain_dbi", "beamwidth_deg", "azimuth_deg", "power_dbm", "channel", "reference_loss_db", "slot")
-OPTIONAL_RADIO_ARRAYS = ("pinned",)
+OPTIONAL_RADIO_ARRAYS = ("pinned", "north_deg", "centre_mhz", "width_mhz")
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +32,7 @@ class Sites:
     gain_dbi: Floats
     beamwidth_deg: Floats
     azimuth_deg: Floats
-    """(R,): where the antenna points, clockwise from north. `omni` and `steered` antennas ignore it."""
+    """(R,): where the antenna points, clockwise from true north. `omni` and `steered` antennas ignore it."""
     power_dbm: Floats
     channel: Ints
     """(R,): an index into `channel_ids`."""
@@ -51,6 +51,14 @@ class Sites:
     """(R,): the radios that must keep today's slot."""
     radio_macs: tuple[str, ...] | None = None
     """Each radio's MAC address, which is blank where the file gives none."""
+    north_deg: Floats | None = None
+    """(R,): the direction of true north at the radio, clockwise from the map's north."""
+    centre_mhz: Floats | None = None
+    """(R,): the centre of the radio's channel, or NaN if that is a bare label. It comes with `width_mhz`."""
+    width_mhz: Floats | None = None
+    """(R,): the width of the radio's channel. Without it, radios share all of a channel or nothing."""
+    rssi_dbm: Floats | None = None
+    """(M, 2): each link's measured level from left to right, and from right to left; NaN where it has none."""
 
     def subset(self, links: Mask) -> "Sites":
         """Return only `links` and their radios, renumbered in the same order. Every site stays."""
@@ -62,6 +70,7 @@ class Sites:
             antenna=tuple(self.antenna[radio] for radio in radios),
             link_ids=tuple(self.link_ids[link] for link in np.flatnonzero(links)),
             ends=ends.reshape(-1, 2),
+            rssi_dbm=None if self.rssi_dbm is None else self.rssi_dbm[links],
             radio_macs=None if self.radio_macs is None else tuple(self.radio_macs[radio] for radio in radios),
             **{name: array[radios] for name, array in arrays.items() if array is not None},
         )
@@ -83,3 +92,7 @@ class Propagation:
     shadowing_db: float
     """The standard deviation of the log-normal shadowing."""
     min_distance_m: float
+    noise_width_mhz: float | None = None
+    """The width of a channel whose noise is `noise_dbm`. If it is given, each link's width sets its noise and rate."""
+    adjacent_channel_loss_db: float | None = None
+    """How much less a radio receives from the next channel on its site than from its own. None means no leakage."""

@@ -1,4 +1,4 @@
-"""Antenna patterns in the horizontal plane.
+"""Antenna patterns. That of a dish holds all around its axis, and the others hold in the horizontal plane.
 
 Each pattern returns the gain in dBi at the angle `off_deg` from the antenna's axis, from 0 to 180 degrees. `gain_dbi`
 is the gain on the axis. `docs/sites.md` gives the formulas, whose constants come from the sources named here.

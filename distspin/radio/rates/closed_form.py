@@ -36,7 +36,7 @@ class MeanRates:
     def __init__(self, network: RadioNetwork, spins: Ints, bandwidth_mhz: float) -> None:
         self._network, self._spins = network, spins.astype(np.int8)
         self._victims, self._inr = network.pairs.ravel(), network.inr.reshape(-1, 2, 2)
-        self._scale = _LOG_Z_STEP * bandwidth_mhz / math.log(2)
+        self._scale = _LOG_Z_STEP * network.cells.mbps_per_nat(bandwidth_mhz)
         loudest = max(network.snr.max(), network.disturbance(network.inr[:, :, 0]).min())
         self._z = np.exp(np.arange(math.log(_HIGHEST_Z), math.log(_NEGLIGIBLE / loudest), -_LOG_Z_STEP)).astype(
             np.float32
@@ -75,7 +75,7 @@ class MeanRates:
             product = np.exp((self._log_products[links] - noise).clip(_MIN_EXPONENT).astype(np.float32))
             by_spin = (product * (signal / (1 + signal))).sum(axis=(2, 3))
             spin_1 = _probability_of_spin_1(self._spins[links])
-            self._means[links] = self._scale * ((1 - spin_1) * by_spin[:, 0] + spin_1 * by_spin[:, 1])
+            self._means[links] = self._scale[links] * ((1 - spin_1) * by_spin[:, 0] + spin_1 * by_spin[:, 1])
         self._stale[:] = False
         return self._means
 

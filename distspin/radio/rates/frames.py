@@ -53,7 +53,7 @@ def play(
     assert not network.averaged
     links, cells = len(network), network.cells
     turns = np.rint(1 / cells.share[cells.first, None]).astype(np.int64)
-    scale = (bandwidth_mhz / math.log(2) * cells.share[:, None]).astype(np.float32)
+    scale = cells.mbps_per_nat(bandwidth_mhz)[:, None].astype(np.float32)
     spin_rng = rng.spawn(1)[0]
     batch_frames = max(_MIN_BATCH_FRAMES, _BATCH_DRAWS // (2 * len(network.pairs) + links + 1))
     block_pairs = max(_BATCH_DRAWS // (2 * batch_frames), links, 1)

@@ -5,8 +5,6 @@ one fading draw in a frame for all its *victims*, the links that it interferes w
 every pair. When a link changes its spin, only it and its victims are computed again.
 """
 
-import math
-
 import numpy as np
 from scipy.sparse import csr_array
 
@@ -43,7 +41,7 @@ class SampledMeanRates:
         links, cells, rng = len(network), network.cells, stream(seed, "means", part)
         wanted_frames = int(effort * min(_MAX_LINKS_TIMES_FRAMES // links, _MAX_FRAMES))
         frames = GROUPS * max(1, wanted_frames // GROUPS)
-        self._network, self._modem, self._scale = network, model.modem, bandwidth_mhz / math.log(2) * cells.share
+        self._network, self._modem, self._scale = network, model.modem, cells.mbps_per_nat(bandwidth_mhz)
         self._random_spins = cells.link_spins(rng.integers(0, 2, (len(cells), frames), dtype=np.int8))
         self._spins = np.where(spins[:, None] == RANDOM, self._random_spins, spins[:, None]).astype(np.int8)
 
