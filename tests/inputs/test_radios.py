@@ -4,12 +4,13 @@ import json
 
 import numpy as np
 import pytest
-from helpers import drop
-from input_files import Reader
+from helpers import ROOT, drop
+from input_files import Reader, assert_same_gains
 from site_tables import cell_network
 
 from distspin import InputError
 from distspin.inputs.networks.archive import load_network, save_network
+from distspin.radio.propagation.site_gains import sites_network
 
 SITES = "site,x,y\nA,0,0\nB,1000,0\nC,0,2000\nD,500,500\n"
 RADIOS = "radio,site,slot,pinned\nap,A,,\nb,B,odd,no\nc,C,,\nd,D,,Yes\ne,A,,FALSE\n"
@@ -87,3 +88,16 @@ def test_a_topology_keeps_its_mac_addresses(read, tmp_path):
     }
     save_network(read(json.dumps(topology)), tmp_path / "network.npz")
     assert load_network(tmp_path / "network.npz").radio_macs == ("0a:01", "")
+
+
+def test_networks_of_format_3_still_open():
+    """Never regenerate these files. A new format gets a new folder."""
+    sites, measured, topology = (
+        load_network(ROOT / "tests" / "data" / "format-3" / f"{name}.npz") for name in ("sites", "measured", "topology")
+    )
+    assert described(measured)[::3] == [("ap", 1, False, True), ("d", -1, True, False)]
+    assert topology.radio_macs == ("02:00:00:00:00:01", "")
+    assert sites.pinned_radios.tolist() == [True] * 2 + [False] * 6
+    assert sites.cells.rate_share.tolist() == [0.25, 1, 0.25, 0.5]
+    # The stored facts about the sites give the stored gains again.
+    assert_same_gains(sites_network(sites.sites, sites.propagation, 1), sites, 1e-6)

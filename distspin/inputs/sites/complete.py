@@ -239,6 +239,8 @@ class _Completion:
             parts.append("one channel")
         if parts:
             law = "free space" if propagation.exponent == 2 else f"an exponent of {propagation.exponent:g}"
+            if propagation.absorption_db_per_km:
+                law += f", and {propagation.absorption_db_per_km:g} dB a kilometre"
             self.note(
                 f"assumed {', '.join(parts)}. The path loss is that of {law}. "
                 "`distspin check` lists each default and its key."
