@@ -3,6 +3,7 @@
 import csv
 import re
 import shutil
+from functools import partial
 
 import numpy as np
 import pytest
@@ -69,23 +70,30 @@ def test_zoom_pan_filter_and_click(browser, saved, tmp_path):
 
 
 @pytest.mark.slow
-def test_the_names_of_sites_radios_and_channels_stay_text(browser, tmp_path):
+@pytest.mark.parametrize("make", [partial(distspin.run, trace=False), distspin.plan], ids=["run", "plan"])
+def test_the_names_of_sites_radios_and_channels_stay_text(browser, tmp_path, make):
     shutil.copytree(ROOT / "scenarios" / "towers", tmp_path / "towers")
     names = {"Ridge": HOSTILE[3], "ridge-to-silo": HOSTILE[2], "ridge-silo": HOSTILE[0], "157": HOSTILE[3]}
+    names |= {"steeple-quarry": f"{HOSTILE[3]}'", "ridge-to-quarry": f"{HOSTILE[0]}{'long' * 30}"}
     for path in (tmp_path / "towers").iterdir():
         table = [[names.get(field, field) for field in row] for row in csv.reader(path.read_text().splitlines())]
         with path.open("w", newline="") as out:
             csv.writer(out).writerows(table)
     scenario = shutil.copy(ROOT / "scenarios" / "towers.toml", tmp_path)
-    result = distspin.run(scenario, {"data.frames": 20}, out=tmp_path / "run", trace=False)
+    result = make(scenario, {"data.frames": 20}, out=tmp_path / "run")
     assert f"'{HOSTILE[2]}," in (tmp_path / "run" / "plan.csv").read_text()
-    assert "<img" not in result._repr_html_() and "plan" in result.figures()
-    with opened(browser, tmp_path / "run") as page:
+    assert "<img" not in result._repr_html_() and (make is distspin.plan or "plan" in result.figures())
+    with opened(browser, tmp_path / "run", viewport={"width": 390, "height": 844}) as page:
         page.select_option("#network-find", "0")
         expect(page.locator("#network-detail")).to_contain_text(f"{HOSTILE[2]} at {HOSTILE[3]}")
         page.select_option("#network-channel", HOSTILE[3])
         expect(page.locator("#network-state")).not_to_contain_text("54 of 54")
+        for table, name in (("steps", "ridge-to-quarry"), ("losers", "steeple-quarry"), ("risky-sites", "Ridge")):
+            page.locator(f"#{table} tr", has_text=names[name]).first.locator("button").click()
+            expect(page.locator("#network-detail")).to_contain_text(names[name])
+            assert page.evaluate("document.documentElement.scrollWidth") == 390
         expect(page.locator("img")).to_have_count(0)
+        expect(page.locator("script")).to_have_count(2)
 
 
 @pytest.mark.slow

@@ -27,9 +27,9 @@ def browser():
 
 
 @contextmanager
-def opened(browser, folder):
+def opened(browser, folder, **device):
     """The report's page. It must log no error, open no dialog and ask for nothing but itself."""
-    page, address, problems = browser.new_page(), distspin.report(folder).as_uri(), []
+    page, address, problems = browser.new_page(**device), distspin.report(folder).as_uri(), []
     page.on("console", lambda message: problems.append(message.text))
     page.on("pageerror", lambda error: problems.append(error))
     page.on("dialog", lambda dialog: problems.append(dialog.message))

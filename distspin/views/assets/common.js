@@ -1,4 +1,4 @@
-// The run's data (see views/run/replay.py), and what the maps and the sequence chart share.
+// The page's data, and what the maps and the sequence chart share.
 // Names come from users' files: they reach the page only through textContent and fillText.
 "use strict";
 
@@ -6,16 +6,6 @@ const run = JSON.parse(document.getElementById("data").textContent);
 const LOST = "#D55E00";
 const INK = "#1c2126";
 const SOFT = "#565f69";
-
-const messages = (run.messages ?? []).map(([sent, arrived, from, to, kind, fate, bytes, epoch, payload, cause, id, critical]) => ({
-  sent, arrived, from, to, bytes, epoch, cause, id, critical,
-  type: run.kinds[kind][0] === "epoch" && !run.hasEpochs ? "start" : run.kinds[kind][0],
-  phase: run.kinds[kind][1],
-  fate: run.texts[fate],
-  lost: run.texts[fate].startsWith("lost"),
-  payload: run.texts[payload],
-}));
-const transmissions = messages.filter((message) => message.fate).sort((a, b) => a.sent - b.sent || a.id - b.id);
 
 const byId = (id) => document.getElementById(id);
 const count = (n, noun) => `${n.toLocaleString("en")} ${noun}${n === 1 ? "" : "s"}`;
@@ -54,6 +44,24 @@ function label(pen, text, x, y, align = "left", colour = SOFT) {
   pen.fillStyle = colour;
   pen.textAlign = align;
   pen.fillText(text, x, y);
+}
+
+/** Draws the names in the order given, and skips each one that would overlap an earlier one. */
+function drawNames(pen, named, [width, height], most) {
+  const taken = [];
+  for (const [name, [x, y]] of named) {
+    if (taken.length >= most) break;
+    if (x < 0 || y < 0 || x > width || y > height) continue;
+    const text = shorten(name, 20);
+    const length = pen.measureText(text).width;
+    const left = x + length + 10 > width ? x - length - 8 : x + 8;
+    const right = left + length + 14;
+    if (taken.some((box) => left < box.right && box.left < right && Math.abs(box.y - y) < 22)) continue;
+    taken.push({ left, y, right });
+    Object.assign(pen, { strokeStyle: "#fff", lineWidth: 3, lineJoin: "round", textAlign: "left" });
+    pen.strokeText(text, left, y - 9);
+    label(pen, text, left, y - 9, "left", INK);
+  }
 }
 
 function cross(pen, colour, [x, y], size) {

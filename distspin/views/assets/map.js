@@ -117,10 +117,8 @@
       for (const peer of link.tree) if (peer > number) stroke(pen, colour, 2, link.at, links[peer].at);
     });
     const radius = Math.max(1.5, Math.min(7, 45 / Math.sqrt(links.length)));
-    links.forEach((link, number) => {
-      drawLink(pen, link, radius);
-      if (links.length <= 40) label(pen, shorten(run.links[number], 20), link.at[0] + radius + 4, link.at[1] - radius - 3, "left", INK);
-    });
+    for (const link of links) drawLink(pen, link, radius);
+    if (links.length <= 40) drawNames(pen, links.map((link, number) => [run.links[number], link.at]), [width, height], 40);
     drawMessages(pen, links);
     drawScale(pen, height, scale);
     describe(links.filter((link) => link.up), fragments);

@@ -23,6 +23,7 @@ def fill_template(template: str, **values: Any) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     templates.tests["paragraph"] = lambda part: isinstance(part, parts.Paragraph)
     templates.tests["table"] = lambda part: isinstance(part, parts.Table)
     templates.tests["facts"] = lambda part: isinstance(part, parts.Facts)

@@ -7,10 +7,12 @@ import numpy as np
 
 from distspin.optimize.baselines import radio_slots
 from distspin.optimize.changes import worst_interferers
+from distspin.optimize.masts import parted_radios
 from distspin.radio.arrays import Floats, Ints
 from distspin.radio.network.model import RadioNetwork
 from distspin.radio.network.sites import Sites
 from distspin.results.evaluation.baseline import LOSS
+from distspin.results.plan.result import PlanResult
 from distspin.results.run.result import Result
 
 MOST_LINKS = 20_000
@@ -30,6 +32,8 @@ class LinkChanges(NamedTuple):
     """Each link's spin, and its mean rate before and after the change."""
 
     spins: Ints
+    before_spins: Ints | None
+    """The spins of the operator's baseline. It is None where the rates before are those of random spins."""
     before_mbps: Floats
     after_mbps: Floats
 
@@ -40,25 +44,36 @@ class LinkChanges(NamedTuple):
         return np.searchsorted(_CLASS_BOUNDS, ratios, side="right")
 
 
-def link_changes(result: Result) -> LinkChanges:
-    """Set the plan against the operator's baseline, or with no plan the protocol's spins against random spins."""
+def link_changes(result: Result | PlanResult) -> LinkChanges:
+    """Set the plan against the operator's baseline, or with no baseline the result's spins against random spins."""
     rates = result.tables["rates"]
-    if "plan_spin" in rates:
-        spins, before, after = rates["plan_spin"], rates["baseline_mean_mbps"], rates["plan_mean_mbps"]
-    else:
-        spins, before, after = rates["spin"], rates["random_mean_mbps"], rates["mean_mbps"]
-    return LinkChanges(np.array(spins, dtype=int), np.array(before, dtype=float), np.array(after, dtype=float))
+    plan = "plan_" if "plan_spin" in rates else ""  # In a run, the plain columns are the protocol's answer.
+    spins, after = np.array(rates[f"{plan}spin"], dtype=int), np.array(rates[f"{plan}mean_mbps"], dtype=float)
+    if result.plan is None:
+        return LinkChanges(spins, None, np.array(rates["random_mean_mbps"], dtype=float), after)
+    before_spins = np.array(rates["baseline_spin"], dtype=int)
+    return LinkChanges(spins, before_spins, np.array(rates["baseline_mean_mbps"], dtype=float), after)
 
 
-def link_map(result: Result, network: RadioNetwork) -> dict[str, Any] | None:
+def risky_radios(result: Result | PlanResult, network: RadioNetwork) -> set[str]:
+    """Name the radios that send together with a neighbour on their site today, and under the plan no longer do."""
+    changes, sites = link_changes(result), network.sites
+    if sites is None or changes.before_spins is None:
+        return set()
+    return {sites.radio_ids[radio] for radio in parted_radios(network, changes.before_spins, changes.spins)}
+
+
+def link_map(result: Result | PlanResult, network: RadioNetwork) -> dict[str, Any] | None:
     """Return what `network.js` reads about the links alive at the end, or None with no positions or too many links."""
     if network.geometry is None or len(network) > MOST_LINKS:
         return None
     changes, sites = link_changes(result), network.sites
     spins, classes = changes.spins, changes.classes().tolist()
     ends, radios = network.geometry.positions.reshape(-1, 4).round(2).tolist(), network.cells.radios.tolist()
-    flipped = spins != np.array(result.tables["rates"].get("baseline_spin", spins))
-    sinr_db = (10 * np.log10(network.sinr(spins))).round(1).tolist()
+    sinr_db = _sinr_db(network, spins)
+    sinr_before_db = None if changes.before_spins is None else _sinr_db(network, changes.before_spins)
+    plan = result.tables.get("plan", {})
+    step_of_cell = dict(zip(plan.get("cell", ()), plan.get("step", ()), strict=True))
     links = []
     for link, name in enumerate(network.ids):
         entry = {
@@ -75,14 +90,24 @@ def link_map(result: Result, network: RadioNetwork) -> dict[str, Any] | None:
         }
         if sites:
             entry["radios"] = radios[link]
-        if flipped[link]:
-            entry["changes"] = True
+        if sinr_before_db:
+            entry["sinrBefore"] = sinr_before_db[link]
+        if step := step_of_cell.get(network.agents.ids[network.cells.of[link]]):
+            entry["step"] = step
         links.append(entry)
-    equipment = _sites_and_radios(sites, radio_slots(network, spins)) if sites else {"sites": [], "radios": []}
+    equipment: dict[str, Any] = {"sites": [], "radios": []}
+    if sites:
+        equipment = _sites_and_radios(sites, radio_slots(network, spins), risky_radios(result, network))
     return {"links": links, "classes": CLASSES, **equipment}
 
 
-def _sites_and_radios(sites: Sites, slots: Ints) -> dict[str, Any]:
+def _sinr_db(network: RadioNetwork, spins: Ints) -> list[list[float]]:
+    """Return each link's long-term SINR from left to right, and from right to left."""
+    sinr_db: list[list[float]] = (10 * np.log10(network.sinr(spins))).round(1).tolist()
+    return sinr_db
+
+
+def _sites_and_radios(sites: Sites, slots: Ints, risky: set[str]) -> dict[str, Any]:
     """List the sites that have radios, and each radio with its slot."""
     used_sites, site_of_radio = np.unique(sites.site, return_inverse=True)
     radios = []
@@ -95,6 +120,8 @@ def _sites_and_radios(sites: Sites, slots: Ints) -> dict[str, Any]:
         }
         if sites.antenna[radio] == "sector":
             entry["sector"] = [float(sites.azimuth_deg[radio]), float(sites.beamwidth_deg[radio])]
+        if name in risky:
+            entry["risky"] = True
         radios.append(entry)
     places = [{"name": sites.site_ids[site], "at": sites.position_m[site, :2].round(2).tolist()} for site in used_sites]
     return {"sites": places, "radios": radios}

@@ -1,4 +1,4 @@
-"""Draws a plan as a map."""
+"""Draws a plan as a map, and collects the plots of a plan."""
 
 from collections import Counter
 
@@ -10,16 +10,31 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Wedge
 
 from distspin.radio.arrays import Floats, Ints
-from distspin.results.run.result import Columns, Result
+from distspin.results.plan.result import PlanResult
+from distspin.results.run.result import POSITIONS, Columns, Result
 from distspin.views.common.baseline import baseline_name
 from distspin.views.common.figures import GREEN, literal
+from distspin.views.plan import summary
 from distspin.views.plan.link_map import CLASSES, link_changes
 
 _MOST_LABELS = 25
 _MOST_RADIOS_WITH_LABELS = 500
 
 
-def plan_map(result: Result, ends: Floats) -> Figure:
+def plan_figures(result: PlanResult) -> dict[str, Figure]:
+    """Draw all plots of a plan, and return them by name. A network with no positions has no map."""
+    ends = positions_of(result.tables["rates"])
+    return ({} if ends is None else {"plan": plan_map(result, ends)}) | summary.figures(result)
+
+
+def positions_of(links: Columns) -> Floats | None:
+    """Return the positions of both ends of each link in the table `rates`, or None if it has none."""
+    if POSITIONS[0] not in links:
+        return None
+    return np.array([links[name] for name in POSITIONS], dtype=float).T.reshape(-1, 2, 2)
+
+
+def plan_map(result: Result | PlanResult, ends: Floats) -> Figure:
     """Draw sites, sectors, and links with their direction in slot 1, coloured by their gain over the baseline."""
     figure = Figure(figsize=(6.4, 6.4))
     axes, changes = figure.subplots(), link_changes(result)

@@ -1,6 +1,5 @@
 """Writes the `report.html` of a saved run: the summary, the maps, the sequence chart and the plots."""
 
-import json
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -17,11 +16,10 @@ from distspin.results.saved.folder import NETWORK, REPORT, load_final_network, l
 from distspin.trace.critical import critical_path
 from distspin.trace.read import FILE_NAMES, Trace
 from distspin.views.common import periods
-from distspin.views.common.baseline import baseline_name
 from distspin.views.common.figures import PHASE_COLOURS, inline_svg, plot_style, save_figures
 from distspin.views.common.templates import fill_template
-from distspin.views.plan.link_map import MOST_LINKS, link_map
-from distspin.views.plan.text import advice, plan_tables
+from distspin.views.plan.report import plan_section
+from distspin.views.plan.text import advice
 from distspin.views.run import protocols
 from distspin.views.run import text as run_text
 from distspin.views.run.layout import link_ends
@@ -34,20 +32,19 @@ _MOST_LINKS_IN_STILL_MAP = 2000
 def write_run_report(folder: Path, existing: Existing, *, plots: bool, warn: Callable[[str], None]) -> None:
     """Write the page of the run in `folder`, and with `plots` the figures as files."""
     result, network = load_result(folder), load_network(folder / NETWORK)
-    ends, in_metres, notes = link_ends(network, result), network.geometry is not None, list(result.notes)
+    ends, in_metres = link_ends(network, result), network.geometry is not None
     final, path = load_final_network(folder, result), None
-    script_data: dict[str, Any] = {"network": link_map(result, final)}
-    if in_metres and not script_data["network"]:
-        notes.append(f"The map of the network is left out above {MOST_LINKS:,} links.")
+    notes: list[str] = []
+    replay_data: dict[str, Any] = {}
     if any((folder / name).exists() for name in FILE_NAMES):
         trace = Trace(folder, notes.append)
         path = critical_path(trace)
-        for note in notes[len(result.notes) :]:
+        for note in notes:
             warn(note)
         bundled = sum(sums.get("bundled", 0) for sums in result.signalling["by_phase"].values())
         replay = Replay(trace, ends[network.cells.first], path, result.signalling["copies"] + bundled, _last_ms(result))
         notes += replay.caveats
-        script_data |= replay.data() | _replay_settings(result, network, ends)
+        replay_data = replay.data() | _replay_settings(result, network, ends)
     else:
         notes.append("This run was saved without a trace, so there is no replay and no sequence chart.")
     with plot_style():
@@ -60,14 +57,12 @@ def write_run_report(folder: Path, existing: Existing, *, plots: bool, warn: Cal
             "run.html",
             made_by=result.version,
             result=result,
-            notes=notes,
+            trace_notes=notes,
             path=path,
-            network=script_data["network"],
-            data=_script_safe(script_data),
+            section=plan_section(result, final),
+            replay_data=replay_data,
             figures={name: inline_svg(figure) for name, figure in figures.items() if name not in left_out},
             advice=advice(result),
-            plan_tables=plan_tables(result),
-            baseline_name=baseline_name(result.baseline),
             periods=periods,
             protocols=protocols,
             run_text=run_text,
@@ -110,8 +105,3 @@ def _last_ms(result: Result) -> float:
     if result.convergence_ms is not None and result.end_ms - result.convergence_ms < frame_ms:
         last_ms = result.convergence_ms
     return last_ms or 1.0
-
-
-def _script_safe(value: Any) -> str:
-    """Return `value` as JSON in which no name from a user's file can close the script element."""
-    return json.dumps(value, separators=(",", ":")).replace("<", "\\u003c")
