@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from distspin.errors import InputError
+from distspin.inputs.doubts import BY_LINK, is_by_link
 from distspin.inputs.networks.archive import check_network
 from distspin.radio.arrays import Floats, Ints
 from distspin.radio.network.from_paths import network_of_paths
@@ -67,18 +68,15 @@ def _checked_matrix(gains: Any) -> Floats:
         raise InputError(f"gains: give a square matrix of numbers ({error!s:.100}).") from error
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or len(matrix) < 2:
         raise InputError(f"gains: the shape is {matrix.shape}. Give a square matrix, with a row for each node.")
-    by_link = len(matrix) > 2 and (matrix.argmax(axis=1) == np.arange(len(matrix))).all()
-    if by_link and np.isfinite(matrix).all() and matrix.min() >= 0 and np.ptp(matrix.diagonal()) > 0:
-        raise InputError(
-            "gains: the diagonal is the largest value of each row, so this seems to have a row for each link. Spins "
-            "need all four paths between two links: give a row for each node. If it has that, set the diagonal to 0."
-        )
+    diagonal = matrix.diagonal().copy()
     np.fill_diagonal(matrix, 0)
     for sender, receiver in np.argwhere(~np.isfinite(matrix) | (matrix < 0)):
         raise InputError(
             f"gains[{sender}, {receiver}] is {matrix[sender, receiver]:g}. Give linear powers over the noise, with 0 "
             "for no path. From dBm, that is 10 ** ((power_dbm - noise_dbm) / 10)."
         )
+    if is_by_link(diagonal, matrix.max(axis=1)):
+        raise InputError(f"gains: {BY_LINK}")
     return matrix
 
 
