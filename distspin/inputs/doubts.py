@@ -139,7 +139,8 @@ def _links_off_beam(sites: Sites) -> list[str]:
     """Doubt the links on which a sector or a dish points far away from the other end."""
     ends_m = sites.position_m[sites.site[sites.ends], :2]
     east, north = np.moveaxis(ends_m[:, ::-1] - ends_m, -1, 0)
-    bearing_deg = np.degrees(np.arctan2(east, north)) % 360
+    north_deg = 0 if sites.north_deg is None else sites.north_deg[sites.ends]
+    bearing_deg = (np.degrees(np.arctan2(east, north)) - north_deg) % 360
     off_deg = np.abs((bearing_deg - sites.azimuth_deg[sites.ends] + 180) % 360 - 180)
     antenna, loss_db = np.array(sites.antenna)[sites.ends], np.zeros(sites.ends.shape)
     for kind in ("sector", "dish"):

@@ -13,6 +13,7 @@ from distspin.optimize.signed import fewest_conflicts
 from distspin.radio.arrays import Ints, Mask
 from distspin.radio.network.cells import RANDOM
 from distspin.radio.network.model import RadioNetwork
+from distspin.radio.propagation.spectrum import site_channels
 from distspin.radio.streams import stream
 
 
@@ -100,7 +101,7 @@ def site_rule(network: RadioNetwork, seed: int) -> Ints:
     node = np.unique(np.where(pinned, -1, np.arange(len(cells))), return_inverse=True)[1]
     node_sizes = np.bincount(node, np.where(pinned, len(network), cells.sizes)).astype(np.int64)
     slots = radio_slots(network, aligned(network)).astype(np.int64)
-    site_channel = np.unique(sites.site * len(sites.channel_ids) + sites.channel, return_inverse=True)[1]
+    site_channel = site_channels(sites)
     # `surplus` says, by node and by site and channel, how many more radios send first than second. The product of two
     # nodes' rows is the number of their pairs of radios in the same slot, less the number in opposite slots.
     surplus = csr_array((1 - 2 * slots, (node[radio_cells(network)], site_channel)))

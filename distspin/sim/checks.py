@@ -56,6 +56,23 @@ def check_cells(scenario: Scenario, protocol: type[Protocol], network: RadioNetw
         )
 
 
+def check_widths(scenario: Scenario, network: RadioNetwork) -> None:
+    """Refuse a protocol that would need the widths of other links' channels, which its messages do not carry."""
+    keys = scenario.protocol
+    if (network.cells.relative_width == 1).all():
+        return
+    if keys.name == "refined" and keys.discovery != "exchange":
+        problem = f"{keys.discovery!r} needs all channels to have one width. Use 'exchange'."
+        raise InputError(problem, key="protocol.discovery")
+    # Under proportional fairness, a width only adds a constant to a link's utility.
+    if keys.name in ("central", "central-compact") and keys.utility != "proportional-fair":
+        raise InputError(
+            f"the channels differ in width, which {keys.name!r} does not tell its controller. "
+            "Use 'proportional-fair', or another protocol.",
+            key="protocol.utility",
+        )
+
+
 def check_reciprocity(scenario: Scenario, measured: RadioNetwork, timeline: Timeline, timing: StackSettings) -> None:
     """Refuse a kind of discovery that would give wrong edge weights on this network.
 

@@ -30,7 +30,7 @@ from distspin.radio.network.model import RadioNetwork
 from distspin.radio.streams import stream
 from distspin.sim.air import AirChannel
 from distspin.sim.backhaul import Backhaul
-from distspin.sim.checks import check_cells, check_limits, check_reciprocity
+from distspin.sim.checks import check_cells, check_limits, check_reciprocity, check_widths
 from distspin.sim.clock import ms, ns
 from distspin.sim.ledger import Ledger
 from distspin.sim.observer import ContinuousObserver, EpochObserver
@@ -125,6 +125,7 @@ class Deployment:
 
         With `measure_upkeep`, the agents then run on for a while, which changes nothing else in the outcome.
         """
+        check_widths(self._scenario, self.world.network)
         env, settled, poll = self.env, self._observer.settled, self._observer.poll
         # If there can be only one epoch, the last acknowledgements and repeats end by themselves, and are all counted.
         # Beacons and heartbeats never end, so other runs stop as soon as the network has settled.

@@ -8,7 +8,7 @@ from distspin.views.common.console import say
 
 
 def _line(title: str, text: str) -> None:
-    say(f"  {title:<22}{text}".rstrip())
+    say(f"  {title:<21} {text}".rstrip())
 
 
 def print_check(findings: Mapping[str, Any]) -> None:

@@ -15,7 +15,7 @@ from distspin import InputError
 STEERED = {
     "antenna": "steered",
     "tx_power_dbm": 16,
-    "noise_dbm": -81,
+    "noise_dbm": -74,
     "frequency_mhz": 60e3,
     "absorption_db_per_km": 36,
 }
@@ -153,6 +153,13 @@ def test_the_folders_around_a_line_tell_whether_it_is_wired(read, path, is_wired
     assert read.noted("for a place") == ("Hill" in path or "Mountain" in path)
 
 
+def test_a_map_of_wired_lines_alone_says_so(read):
+    content = document(in_folders("Fiber/Active", lines_from_a("x", 0)))
+    with pytest.raises(InputError, match=r"leaving out 1 wired link: 'Fiber/Active'.*link_type"):
+        read(content)
+    assert read(content, columns={"link_type": ""}).ids == ("x",)
+
+
 def test_an_item_of_many_lines_is_like_a_folder(read):
     assert len(read(document(lines_from_a("VPN", 0, 1, 2), lines_from_a("Cable Hill", 3, 4)))) == 2
     a, b, c = PLACES.values()
@@ -210,7 +217,7 @@ def test_a_topologys_radios_polarities_and_unused_links(read):
     links = [("dn", "b", {"a_node_mac": "0A"}), ("c", "dn", {"z_node_mac": "0a"}), ("b", "c", {"link_type": 2})]
     network = read(topology(PLACES, nodes, [*links, ("b", "c", {"is_backup_cn_link": True})]))
     assert len(network.cells) == 1 and network.sites.slot.tolist() == [0, 1, 1] and read.noted("hybrid")
-    assert db(network.snr[0, 0]) == pytest.approx(16 + 60 - 68.011 - 20 * np.log10(76.056) - 2.738 + 81, abs=0.01)
+    assert db(network.snr[0, 0]) == pytest.approx(16 + 60 - 68.011 - 20 * np.log10(76.056) - 2.738 + 74, abs=0.01)
     links[1][2]["z_node_mac"] = "0B"
     assert read(topology(PLACES, nodes, links)).sites.radio_ids == ("dn/0a", "dn/0b", "b", "c")
 

@@ -250,3 +250,36 @@ def test_a_summary_of_a_matrix_is_no_node(tmp_path, name, as_column):
 
 def test_a_row_of_1_2_3_is_no_header(read):
     assert db(read("1 2 3\n2 1 4", values="path-loss", layout="list").snr)[0] == pytest.approx([112, 111])
+
+
+def test_an_id_that_is_listed_each_way_is_not_sent_to_be_doubled(read):
+    rows = f"link,{DEGREES},frequency\na,47,8,47,8.01,28200\n"
+    message = refusal(read, rows + "a,47,8.01,47,8,29208")
+    assert "FDD" in message and "network.columns" not in message
+    other = rows + "a,47.1,8,47.1,8.01,29208"
+    assert len(read(other, **suggested(refusal(read, other), r"columns\.link"))) == 2
+
+
+def test_a_link_that_is_too_far_away_is_quoted(read):
+    assert "line 3: this link lies at lat 8.01, lon 47.1," in refusal(
+        read, f"{DEGREES}\n47,8,47,8.01\n47.1,8,8.01,47.1"
+    )
+
+
+@pytest.mark.parametrize("rows", ["left_slot,right_slot\n0,0,90,0,1,1", "slot1,slot2\n0,0,90,0,odd,odd"])
+def test_a_plan_that_contradicts_itself_can_be_ignored(read, rows):
+    content = f"{XY},{rows}"
+    assert len(read(content, **suggested(refusal(read, content), "columns"))) == 1
+
+
+@pytest.mark.parametrize("kind", ["measured", "positions", "sites"])
+def test_each_kind_that_is_offered_for_positions_with_powers(read, kind):
+    content = f"tx,rx,rssi,{XY}\na,b,-60,0,0,50,0\nb,a,-60,50,0,0,0"
+    assert f'"{kind}"' in refusal(read, content) and len(read(content, kind=kind)) == 1
+
+
+def test_powers_beside_the_names_of_ends_can_be_named(read):
+    content = "left,right,lvl\na,b,-60\nb,a,-61"
+    names = re.findall(r"network\.columns\.(\w+)", refusal(read, content))
+    network = read(content, columns={name: {"rssi_dbm": "lvl", "tx": "left", "rx": "right"}[name] for name in names})
+    assert db(network.snr)[0] == pytest.approx([35, 34])

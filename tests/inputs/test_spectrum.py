@@ -11,6 +11,7 @@ from input_files import Reader, db, written
 import distspin
 from distspin.core.matrix import matrix_of_network
 from distspin.inputs.networks.archive import load_network, save_network
+from distspin.optimize.baselines import site_rule
 from distspin.radio.modem import Modem
 from distspin.radio.propagation.spectrum import site_channels
 from distspin.radio.rates.closed_form import MeanRates
@@ -154,3 +155,17 @@ def test_terragraph_has_its_modems_cap_and_noise_figure(tmp_path):
     assert distspin.check(file).assumed["noise_dbm"] == -81 + 7
     assert distspin.run(file, {"data.fading": "none", "data.frames": 20}).rates["mean_mbps"] == pytest.approx(2 * 4620)
     assert distspin.load_scenario(file, {"data.max_bps_hz": 5}).data.max_bps_hz == 5
+
+
+@pytest.mark.parametrize(
+    "keys", [{"name": "refined", "discovery": "beacon"}, {"name": "central-compact", "utility": "sum-rate"}]
+)
+def test_a_protocol_that_needs_the_widths_of_others_is_refused(tmp_path, keys):
+    with pytest.raises(distspin.InputError, match="width"):
+        distspin.run(written(tmp_path, "t.csv", MIXED), {"protocol": keys})
+
+
+def test_the_site_rule_joins_bands_that_overlap(read):
+    network = read("left,right,frequency,channel_width\nA,B,5180,40\nC,A,5200,40", sites=SITES)
+    first, second = site_rule(network, 1)
+    assert first != second  # A is the left end of one link and the right end of the other.

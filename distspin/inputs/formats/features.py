@@ -16,7 +16,7 @@ from distspin.inputs.budget import Budget
 from distspin.inputs.scenario.network_keys import SitesNetwork
 from distspin.inputs.sites.by_coordinates import Landmark, read_by_coordinates
 from distspin.inputs.sites.inventory import Inventory
-from distspin.inputs.sites.rows import _is_wired
+from distspin.inputs.sites.rows import is_wired
 from distspin.inputs.sites.settings import bind_site_settings, read_height, read_settings
 from distspin.inputs.tables import columns
 from distspin.inputs.tables.numbers import is_missing, loose_number
@@ -74,7 +74,7 @@ class Map:
             else:
                 whole.append(shape)
         name = properties.get("name") or properties.get("Name", "")
-        is_group = sum(len(shape.ends) == 2 for shape in whole) > 1 and _is_wired(name)
+        is_group = sum(len(shape.ends) == 2 for shape in whole) > 1 and is_wired(name)
         groups = (*folders, name) if is_group else folders
         self.features += [Feature(number, shape, properties, groups) for shape in whole or [Shape([])]]
 
@@ -142,7 +142,7 @@ def read_features(source: Source, drawn: Map, keys: SitesNetwork, form: str) -> 
 def _is_place(name: str) -> bool:
     """Tell whether a name only seems to mean cables. `Cable Hill` is a place, but `Cable links` is not."""
     words = _ALSO_IN_PLACE_NAMES.sub("", re.sub(r"[\W_]+", " ", name.casefold()))
-    return _is_wired(name) and not _is_wired(words) and not all(map(_WORDS_OF_LINKS.fullmatch, words.split()))
+    return is_wired(name) and not is_wired(words) and not all(map(_WORDS_OF_LINKS.fullmatch, words.split()))
 
 
 @lru_cache(maxsize=1000)
@@ -152,13 +152,13 @@ def _folder(groups: tuple[str, ...]) -> str:
     That is the innermost group. If some group means cables, it is the path from there, such as `Fiber/Active`.
     """
     names = [name for name in groups if not _is_place(name)]
-    start = max((index for index, name in enumerate(names) if _is_wired(name)), default=-1)
+    start = max((index for index, name in enumerate(names) if is_wired(name)), default=-1)
     return "/".join(names[start:])
 
 
 def _note_unused_groups(table: Table, lines: list[Feature]) -> None:
     """Name the groups that seem to mean cables, but whose lines are not left out for that."""
-    seem_wired = list(filter(_is_wired, dict.fromkeys(name for line in lines for name in line.groups)))
+    seem_wired = list(filter(is_wired, dict.fromkeys(name for line in lines for name in line.groups)))
     if places := list(filter(_is_place, seem_wired)):
         table.note(f"took {first_few(places)} for a place. If its lines are cables, call it 'Wired'.")
     wired = [name for name in seem_wired if not _is_place(name)]

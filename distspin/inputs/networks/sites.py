@@ -77,5 +77,6 @@ def needs_sites(source: Source) -> InputError:
     return source.error(
         "these links name their ends, but not where they are or what they hear. "
         f"Add the table of positions with {override('network.sites', likely)}, "
-        "or of measured powers with network.gains. If a column here holds those, name it in network.columns.rssi_dbm."
+        "or of measured powers with network.gains. If a column here holds those, name it in network.columns.rssi_dbm, "
+        "and the ends in network.columns.tx and network.columns.rx."
     )

@@ -25,12 +25,9 @@ from distspin.inputs.tables.columns import Column
 from distspin.inputs.tables.table import Table
 from distspin.radio.arrays import Floats
 
-_NEAR_M = 8
-"""The user is told of separate sites that are closer than this."""
 _SAME_HEIGHT_M = 1
 _MARGIN_DEGREES = 0.01
 """Landmarks that lie further than this outside the area of the links are ignored."""
-_HOW_TO_JOIN = "Raise network.site_radius_m to join them."
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,10 +84,9 @@ def read_by_coordinates(
     table.account.leave_out("points", (landmark.name or "unnamed" for landmark in landmarks if landmark not in used))
     if ambiguous := {given_names[site] for site in sites if given_names.get(site) not in (None, site_ids[site])}:
         table.note(
-            f"{first_few(sorted(ambiguous))} each name several places, which count as separate sites. {_HOW_TO_JOIN}"
+            f"{first_few(sorted(ambiguous))} each name several places, which count as separate sites. "
+            "Raise network.site_radius_m to join them."
         )
-    if radius_m < _NEAR_M and (near := len(sites) - len(set(group_nearby(metres[sites], _NEAR_M)))):
-        table.note(f"{counted(near, 'site')} within {_NEAR_M} m of another kept apart. {_HOW_TO_JOIN}")
     heights = _site_heights(table, ends, landmark_at)
 
     site_index = {name: index for index, name in enumerate(site_ids.values())}

@@ -74,7 +74,7 @@ class CellSettings:
         """Return each radio's slot, or -1 where no radio of its cell has one."""
         given = (radio.settings.get("slot") for radio in self._radios)
         spins = [None if slot is None else slot ^ side for slot, side in zip(given, self._side.tolist(), strict=True)]
-        hint = 'Correct one, or ignore the plan with network.columns.slot = "".'
+        hint = 'Correct one, or ignore the plan with network.columns = {slot = "", left_slot = "", right_slot = ""}.'
         spins = self._by_cell(spins, f"their slots would have the two ends of a link send at once. {hint}")
         if 0 < (unknown := spins.count(None)) < len(spins):
             problem = f"{counted(unknown, 'radio')} of {len(spins):,} have no slot, so today's plan is incomplete."

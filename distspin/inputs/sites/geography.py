@@ -56,8 +56,11 @@ def to_metres(table: Table, lines: list[int], degrees: Floats, what: str, *, che
     offsets = points - np.median(points, axis=(0, 1))
     distance = np.linalg.norm(offsets, axis=-1).max(axis=1)
     if checked and distance.max() > MAX_RADIUS_M:
-        problem = f"this {what} lies {distance.max() / 1000:,.0f} km from the middle of the network"
-        raise table.error(lines[int(distance.argmax())], f"{problem}. Correct it, or give positions in metres.")
+        row = int(distance.argmax())
+        farthest = degrees[row, np.linalg.norm(offsets[row], axis=-1).argmax()]
+        there, middle = (f"lat {y:.8g}, lon {x:.8g}" for x, y in (farthest, np.median(degrees, axis=(0, 1))))
+        problem = f"this {what} lies at {there}, {distance[row] / 1000:,.0f} km from the middle of the network"
+        raise table.error(lines[row], f"{problem} at {middle}. Correct it, or give positions in metres.")
     return _on_map(offsets, up)
 
 

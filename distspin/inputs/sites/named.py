@@ -10,7 +10,7 @@ import numpy as np
 from distspin.errors import suggestion
 from distspin.inputs.account import counted, first_few
 from distspin.inputs.scenario.network_keys import SitesNetwork
-from distspin.inputs.sites.geography import group_nearby, in_degrees, north_on_map, to_metres
+from distspin.inputs.sites.geography import in_degrees, north_on_map, to_metres
 from distspin.inputs.sites.inventory import Inventory, Radio, Settings, UniqueNames
 from distspin.inputs.sites.rows import (
     LinkRow,
@@ -110,7 +110,6 @@ def read_named(tables: Tables, keys: SitesNetwork) -> Inventory:
         lines = [line for line, _ in site_rows.values()]
         metres, lon_lat = to_metres(sites, lines, positions[:, None], "site")[:, 0], positions
     heights = [read_height(sites, row, columns.HEIGHT) for row in site_rows.values()]
-    _note_close_sites(sites, list(site_rows), group_nearby(metres, keys.min_distance_m))
     return Inventory(
         tables.links.path,
         list(site_rows),
@@ -132,14 +131,6 @@ def _read_radios(table: Table, mentions: dict[str, _Mention]) -> dict[str, _Radi
         name: _RadioRow(composed(table.name(row, columns.RADIO_SITE)), row[0], read_settings(table, row, bound))
         for name, row in rows.items()
     }
-
-
-def _note_close_sites(sites: Table, names: list[str], leaders: list[int]) -> None:
-    if near := [(names[leader], names[site]) for site, leader in enumerate(leaders) if leader != site]:
-        sites.note(
-            f"{counted(len(near), 'site')} within network.min_distance_m of another kept apart, with no site isolation "
-            f"between them, such as {first_few(near[0])}. Check their positions, or give one tower one name."
-        )
 
 
 def composed(name: str) -> str:

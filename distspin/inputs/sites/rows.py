@@ -80,7 +80,7 @@ def bind_end_names(table: Table) -> Table:
     return table.bind(*columns.ENDS) if all(map(table.candidates, columns.ENDS)) else table
 
 
-def _is_wired(link_type: str) -> bool:
+def is_wired(link_type: str) -> bool:
     """Tell whether a link's type means a cable. `Fibre optic` does, but the radio called `Air Fiber` does not."""
     words = re.sub(r"[\W_]+", " ", link_type.casefold())
     return bool(_WIRED.search(words)) and not _WIRELESS.search(words)
@@ -133,7 +133,7 @@ def read_link_rows(
             name = table.name(row, columns.LINK)
         if axes and table.has_own_header and name.casefold().rstrip(":") in ("total", "sum", "average", "mean"):
             raise table.error(row[0], f"{name!r} looks like a summary row. Remove it, or rename the link.")
-        if _is_wired(link_type := table.field(row, columns.MEDIUM)):
+        if is_wired(link_type := table.field(row, columns.MEDIUM)):
             wired_links.append(name or table.row_name(row[0]))
             wired_types[link_type] = None
             continue
@@ -157,13 +157,18 @@ def read_link_rows(
         )
     if wired_links:
         title = table.title(columns.MEDIUM)
-        table.note(f"left out {counted(len(wired_links), 'wired link')}: {first_few(wired_types)} under {title!r}.")
+        left_out = f"{counted(len(wired_links), 'wired link')}: {first_few(wired_types)} under {title!r}"
+        table.note(f"left out {left_out}.")
         table.account.leave_out("wired links", wired_links)
     elif table.has(columns.MEDIUM) and table.title(columns.MEDIUM).casefold() in ("type", "folder"):
         table.unbind(columns.MEDIUM)  # So vague a header, with no cable under it, probably means something else.
+    if wired_links and not links:
+        raise InputError(
+            f"{table.path}: there are no wireless links, after leaving out {left_out}. "
+            'If they are radio links, set network.columns.link_type = "".'
+        )
     if not links:
-        what = "wireless links" if wired_links else "links"
-        raise InputError(f"{table.path}: there are no {what}. Add a row for each.")
+        raise InputError(f"{table.path}: there are no links. Add a row for each.")
     return links
 
 
@@ -237,11 +242,14 @@ def name_links(table: Table, links: list[LinkRow]) -> None:
 
     An id that a table uses twice is refused. A label that a map uses twice gets a number after it.
     """
-    lines: dict[str, int] = {}
+    first_rows: dict[str, LinkRow] = {}
     names = UniqueNames()
     for number, link in enumerate(links, start=1):
-        if link.name and table.has_own_header and lines.setdefault(link.name, link.line) != link.line:
+        if link.name and table.has_own_header and (first := first_rows.setdefault(link.name, link)) is not link:
             hint = 'Rename one, or have all links named anew with network.columns.link = "".'
-            raise table.error(link.line, f"the link id {link.name!r} is on line {lines[link.name]} too. {hint}")
+            there, back = ([end.name or end.position for end in ends] for ends in (first.ends, link.ends[::-1]))
+            if there == back and first.band != link.band:
+                hint = "It runs back on another frequency, so it is probably FDD, which has no spin. Remove both rows."
+            raise table.error(link.line, f"the link id {link.name!r} is on line {first.line} too. {hint}")
         left, right = (end.name for end in link.ends)
         link.name = names.new(link.name or (f"{left}-{right}" if left and right else str(number)))

@@ -93,7 +93,8 @@ def _per_side(column: Column) -> list[Column]:
             column,
             name=f"{side}_{column.name}",
             synonyms=forms(words[:1]),
-            fallbacks=forms(words[1:] + _with_end_nouns(words)),
+            # `rx` comes last, as it is more often the receiver's name than the right end's x.
+            fallbacks=tuple(sorted(forms(words[1:] + _with_end_nouns(words)), key=lambda form: form == "rx")),
         )
         for side, words in _SIDES.items()
     ]

@@ -205,7 +205,9 @@ class Table:
     def computed(self, line: int, field: str) -> str:
         """Return `field`, but refuse a formula that the spreadsheet never computed."""
         if field == UNCOMPUTED:
-            raise self.error(line, "a formula has no stored value. Open the workbook in a spreadsheet and save it.")
+            raise self.error(
+                line, "a formula has no stored value. Recalculate the workbook in a spreadsheet and save it."
+            )
         return field
 
     def name(self, row: Row, column: Column) -> str:

@@ -9,10 +9,11 @@ import numpy as np
 from distspin.inputs.scenario.keys import Scenario, utility_of
 from distspin.optimize.dp import mst_dp, tree_value
 from distspin.optimize.search import anneal
+from distspin.optimize.ties import break_ties
 from distspin.progress import Progress, no_progress
 from distspin.radio.network.cells import RANDOM
 from distspin.radio.network.model import RadioNetwork
-from distspin.radio.utility import Utility
+from distspin.radio.utility import Utility, find_utility
 from distspin.results.evaluation.baseline import Baseline, against_baseline, baseline_fields, has_baseline
 from distspin.results.evaluation.performance import Candidate, Performance, evaluate_candidates, rate_cdf, spins_by_link
 from distspin.results.notes import event_notes, network_notes, outcome_notes, window_notes
@@ -46,7 +47,8 @@ def simulate(
     if plan:
         progress("The best spins, by annealing", 0, 1)
         candidates["baseline"] = plan.baseline.candidate()
-        candidates["anneal"] = Candidate(anneal(final, utility_of(scenario), scenario.seed))
+        annealed, base = anneal(final, utility_of(scenario), scenario.seed), find_utility(scenario.protocol.utility)
+        candidates["anneal"] = Candidate(break_ties(final, scenario.data.modem, base, annealed, scenario.seed))
         if plan.stops_early:
             candidates["plan"] = Candidate(plan.spins)
     performances = evaluate_candidates(scenario, network, final, candidates, progress, with_payoff=True)
