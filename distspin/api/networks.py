@@ -1,5 +1,6 @@
 """Making a network, and evaluating spins on it."""
 
+import math
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -11,6 +12,7 @@ from distspin.api import PathLike
 from distspin.core.network import Network, hold_network
 from distspin.core.spins import GivenSpin, Spins, complete_spins, given_spins
 from distspin.inputs.networks.build import build_network
+from distspin.inputs.scenario.keys import utility_of
 from distspin.inputs.scenario.load import ScenarioSource, Shaped, open_scenario
 from distspin.progress import Progress, no_progress
 from distspin.radio.arrays import Ints
@@ -96,7 +98,15 @@ def evaluate(
         progress("Network", 0, 1)
         start = build_network(checked, notes)
         final = final_network(checked, start)
-        return evaluate_spins(checked, start, final, _final_spins(spins, start, final, notes), notes, progress)
+        given = _final_spins(spins, start, final, notes)
+        if isinstance(spins, Result | Evaluation) and spins.seed != checked.seed:
+            utility = final.utility(given, utility_of(checked))
+            if not math.isclose(utility, spins.utility):
+                notes.append(
+                    f"These spins come from the seed {spins.seed}, where their utility was {spins.utility:,.2f}. Here "
+                    f"the seed is {checked.seed} and the utility {utility:,.2f}, so this may be another network."
+                )
+        return evaluate_spins(checked, start, final, given, notes, progress)
 
 
 def _final_spins(spins: Any, start: RadioNetwork, final: RadioNetwork, notes: list[str]) -> Ints:
@@ -119,6 +129,8 @@ def _final_spins(spins: Any, start: RadioNetwork, final: RadioNetwork, notes: li
         from distspin.inputs.formats.objects import hold
 
         given = read_spins(origin if isinstance(spins, str | os.PathLike) else hold(spins, "spins"), start, notes)
+    elif isinstance(spins, Mapping) and all(isinstance(spins.get(title), list) for title in ("link", "spin")):
+        given = given_spins(start, dict(zip(spins["link"], spins["spin"], strict=True)), origin)  # a table `rates`
     else:
         given = given_spins(start, spins, origin)
     return complete_spins(start, given, origin, final.ids)

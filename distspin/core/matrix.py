@@ -13,6 +13,8 @@ from distspin.radio.network.model import RadioNetwork
 
 _MAX_MATRIX_LINKS = 5000
 """The matrix of so many links takes 800 MB."""
+_LOSSES_DB = 30, 200
+"""Path losses in dB lie in this range. Linear gains span far more."""
 
 
 def network_of_matrix(gains: Any, links: Any, notes: list[str]) -> RadioNetwork:
@@ -31,6 +33,12 @@ def network_of_matrix(gains: Any, links: Any, notes: list[str]) -> RadioNetwork:
         notes.append(
             "Every link's gain is under 1, so all links lie below the noise. The gains must be received powers "
             "divided by the noise power: if yours are path gains, multiply them by transmit power over noise."
+        )
+    paths = matrix[matrix > 0]
+    if len(ends) > 1 and _LOSSES_DB[0] <= paths.min() < paths.max() <= _LOSSES_DB[1]:
+        notes.append(
+            f"All gains lie between {paths.min():g} and {paths.max():g}, as path losses in dB would. They were read as "
+            'linear. For losses, use distspin.network(matrix, {"network.values": "path-loss"}).'
         )
     nodes, radios = np.unique(ends, return_inverse=True)
     if unused := len(matrix) - len(nodes):
@@ -57,6 +65,8 @@ def _checked_matrix(gains: Any) -> Floats:
     """Return a copy of the matrix with a diagonal of zeros, as a node does not send to itself."""
     if hasattr(gains, "toarray"):  # a sparse matrix of SciPy
         gains = gains.toarray()
+    if hasattr(gains, "columns"):  # a DataFrame
+        gains = _columns_in_order_of_rows(gains)
     try:
         given = np.ma.filled(gains, 0)
         if given.dtype.kind == "c":
@@ -78,6 +88,21 @@ def _checked_matrix(gains: Any) -> Floats:
     if is_by_link(diagonal, matrix.max(axis=1)):
         raise InputError(f"gains: {BY_LINK}")
     return matrix
+
+
+def _columns_in_order_of_rows(frame: Any) -> Any:
+    """Return the values of a DataFrame, with the column of each node at the place of its row."""
+    rows, columns = [str(name) for name in frame.index], [str(name) for name in frame.columns]
+    places = [str(place) for place in range(len(rows))]
+    if len(set(rows)) == len(rows) and sorted(rows) == sorted(columns):
+        place_of = {name: place for place, name in enumerate(columns)}
+        return frame.to_numpy()[:, [place_of[name] for name in rows]]
+    if len(rows) == len(columns) and rows != columns and places not in (rows, columns):
+        raise InputError(
+            "gains: the rows and the columns have different names. Give both the names of the nodes, "
+            "or pass frame.to_numpy() if they are in the same order."
+        )
+    return frame.to_numpy()
 
 
 def _checked_ends(links: Any, node_count: int) -> Ints:
@@ -117,4 +142,5 @@ def matrix_of_network(network: RadioNetwork) -> Floats:
         # Direction 0 is heard at the right end, while a link of the same spin sends from its left end.
         sender, receiver = 2 * source + (relative_spin ^ direction), 2 * victim + 1 - direction
         gains[sender, receiver] = network.inr[:, side, relative_spin, direction]
+    gains.flags.writeable = False  # An edit would not change the network.
     return gains

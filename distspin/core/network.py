@@ -53,7 +53,8 @@ class Network(Displayed):
         ----------
         gains
             `gains[tx, rx]` is the power that node `rx` receives from node `tx`, divided by the noise power. It is
-            linear, not in dB. A gain of 0 means no path, and the diagonal is not used.
+            linear, not in dB. A gain of 0 means no path, and the diagonal is not used. The nodes are numbered from 0
+            in the order of the rows. The columns of a DataFrame are matched to its rows by their names.
         links
             The left and the right node of each link. By default, link l has the nodes 2l and 2l + 1. Links that
             share a node form a cell.
@@ -116,10 +117,13 @@ class Network(Displayed):
 
     @property
     def gains(self) -> Floats:
-        """A new matrix of the gains `[tx, rx]`, linear and over the noise. Link l has the nodes 2l and 2l + 1.
+        """A read-only matrix of the gains `[tx, rx]`, linear and over the noise. Link l has the nodes 2l and 2l + 1.
 
         A radio with several links has a node in each of them. The gain is 0 between links that are never on the air
         together, and between those that a sparse network does not tell apart.
+
+        The matrix does not say how the links of a radio share its time, how wide each link's channel is, or what
+        faint interference a sparse network adds to the noise. For such a network, score spins with `utility`.
         """
         return matrix_of_network(self._radio)
 
@@ -140,7 +144,9 @@ class Network(Displayed):
         """
         import networkx
 
-        radio, graph = self._radio, networkx.Graph()
+        from distspin.inputs.formats.objects import INTERFERENCE_GRAPH
+
+        radio, graph = self._radio, networkx.Graph(kind=INTERFERENCE_GRAPH)
         agents = radio.agents
         for cell, links in enumerate(self.cells):
             attributes: dict[str, Any] = {"links": links}
@@ -155,6 +161,8 @@ class Network(Displayed):
 
     def utility(self, spins: Spins) -> float:
         """Return the long-term utility of `spins`, summed over the links. This is what every method maximizes.
+
+        It is that of the gains at time zero. If the scenario has events, `evaluate` gives the utility after them.
 
         Parameters
         ----------

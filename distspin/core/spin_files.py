@@ -41,13 +41,13 @@ def _by_radio(table: Table, network: RadioNetwork) -> Iterator[GivenSpin]:
             ends.setdefault(f"{link_id}:right", (link, 1))
     for line, name, slot in _rows(table, _RADIO, ends, SLOT, _SLOTS, "1 or 2, odd or even, A or B"):
         link, side = ends[name]
-        yield GivenSpin(link, slot ^ side, f"radio {name!r} on line {line}")
+        yield GivenSpin(link, slot ^ side, f"radio {name!r}", line)
 
 
 def _by_link(table: Table, network: RadioNetwork) -> Iterator[GivenSpin]:
     numbers = {name: link for link, name in enumerate(network.ids)}
     for line, name, spin in _rows(table, _LINK, numbers, _SPIN, _SPINS, "0 or 1"):
-        yield GivenSpin(numbers[name], spin, f"link {name!r} on line {line}")
+        yield GivenSpin(numbers[name], spin, f"link {name!r}", line)
 
 
 def _rows(

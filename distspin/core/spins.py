@@ -18,6 +18,8 @@ from distspin.radio.network.model import RadioNetwork
 Spins = Sequence[int] | Mapping[str, int] | Ints
 """A 0 or 1 for each link, either in the order of the links or by link id."""
 
+_SPIN_HINT = "A spin is 0 or 1. For spins of -1 and +1 give spins > 0, and for slots of 1 and 2 give slots - 1."
+
 
 class GivenSpin(NamedTuple):
     """The spin that the user gave for one link."""
@@ -25,7 +27,12 @@ class GivenSpin(NamedTuple):
     link: int
     spin: int
     subject: str
-    """What the user named, such as "link 'a'" or "radio 'north' on line 3"."""
+    """What the user named, such as "link 'a'" or "radio 'north'"."""
+    line: int | None = None
+
+    def where(self) -> str:
+        """Name the subject, with its line if it comes from a table."""
+        return self.subject if self.line is None else f"{self.subject} on line {self.line}"
 
 
 def checked_spins(network: RadioNetwork, spins: Any, origin: str) -> Ints:
@@ -41,15 +48,21 @@ def given_spins(network: RadioNetwork, spins: Any, origin: str) -> Iterator[Give
             raise InputError(f"{origin}: the network has no link {name!r:.60}. {suggestion(name, numbers)}")
         if not isinstance(value, int | float | np.number | np.bool_) or value not in (0, 1):
             shown = value.item() if isinstance(value, np.generic) else value
-            raise InputError(f"{origin}: link {name!r} has the spin {shown!r:.40}. A spin is 0 or 1.")
+            raise InputError(f"{origin}: link {name!r} has the spin {shown!r:.40}. {_SPIN_HINT}")
         yield GivenSpin(numbers[name], int(value == 1), f"link {name!r}")
 
 
 def _named_values(network: RadioNetwork, spins: Any, origin: str) -> Iterable[tuple[str, Any]]:
     hint = f"Give a 0 or 1 for each of the {len(network):,} links, in their order or as a dict by link id."
-    # A Series whose index only counts its rows is a sequence. Any other is by link id.
-    if hasattr(spins, "items") and (isinstance(spins, Mapping) or list(spins.index) != list(range(len(spins)))):
-        return [(str(name), value) for name, value in spins.items()]
+    if hasattr(spins, "items"):  # a mapping, or a pandas Series
+        named = [(str(name), value) for name, value in spins.items()]
+        names = [name for name, _ in named]
+        # A Series is a sequence if its index only counts its rows, and these numbers are not the link ids.
+        counts_rows = names == [str(row) for row in range(len(names))] and set(names) != set(network.ids)
+        if isinstance(spins, Mapping) or not counts_rows:
+            return named
+    if hasattr(spins, "spins"):
+        raise InputError(f"{origin}: this is a {type(spins).__name__}. Give its attribute spins.")
     try:
         values = np.array(spins, dtype=object)
     except ValueError as error:
@@ -86,10 +99,12 @@ def complete_spins(
 
 
 def _contradiction(network: RadioNetwork, earlier: GivenSpin, later: GivenSpin) -> str:
+    if earlier.subject == later.subject:
+        return f"{later.where()} was listed before, with the other value. Remove one of the two."
     shared = set(network.cells.radios[earlier.link]) & set(network.cells.radios[later.link])
     radio = f"the radio {radio_names(network)[shared.pop()]!r}" if len(shared) == 1 else "a radio"
     return (
-        f"{earlier.subject} and {later.subject} would have {radio} send in both slots. "
+        f"{earlier.where()} and {later.where()} would have {radio} send in both slots. "
         "A radio sends in one slot for all its links, and their other ends send in the other. Change one of the two."
     )
 

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from distspin.results.evaluation.baseline import LOSS
+from distspin.results.evaluation.baseline import NOTICEABLE_CHANGE
 from distspin.results.evaluation.evaluate import Evaluation
 from distspin.views.common.baseline import baseline_name, describe_baseline
 from distspin.views.common.given_spins import rate_table, rates_verdict
@@ -28,7 +28,7 @@ def _facts(evaluation: Evaluation) -> Facts:
         facts += [
             ("Baseline", describe_baseline(evaluation.baseline)),
             ("Changes", f"at least {counted(against['changed_radios'], 'radio')} must take the other slot"),
-            ("Losers", f"{losers} lose over {LOSS:.0%} of their mean rate{_worst_loser(evaluation)}"),
+            ("Losers", f"{losers} lose over {NOTICEABLE_CHANGE:.0%} of their mean rate{_worst_loser(evaluation)}"),
         ]
     if (broken := evaluation.broken_pins) is not None:
         facts.append(("Pins", f"broken for {counted(len(broken), 'radio')}" if broken else "all kept"))
@@ -38,7 +38,7 @@ def _facts(evaluation: Evaluation) -> Facts:
 def _worst_loser(evaluation: Evaluation) -> str:
     table = evaluation.tables["rates"]
     rows = zip(table["link"], table["mean_mbps"], table["baseline_mean_mbps"], strict=True)
-    losses = {link: 1 - after / before for link, after, before in rows if after < (1 - LOSS) * before}
+    losses = {link: 1 - after / before for link, after, before in rows if after < (1 - NOTICEABLE_CHANGE) * before}
     if not losses:
         return ""
     link = max(losses, key=losses.__getitem__)

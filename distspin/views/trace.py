@@ -13,7 +13,7 @@ from distspin.views.common.signalling import signalling_table
 _MOST_DECISIONS = 12
 # What let a link flip, by the kind of its decision.
 _WHEN = {
-    "dsa": ", when its coin let it move",
+    "dsa": ", which it makes only with some probability",
     "mgm": ", the most among its neighbours",
     "value-propagation": ", after the rounds of max-sum",
 }
@@ -89,7 +89,7 @@ def print_why(why: Mapping[str, Any], /) -> None:
         )
     effect = "lower" if why["margin"] >= 0 else "raise"
     what = "cell" if len(cell) > 1 else "link"
-    say(f"Margin in truth: flipping this {what} alone would {effect} the true utility by {number(abs(why['margin']))}.")
+    say(f"True margin: flipping this {what} alone would {effect} the true utility by {number(abs(why['margin']))}.")
     if why["interferers"]:
         rows = [
             (
@@ -100,7 +100,7 @@ def print_why(why: Mapping[str, Any], /) -> None:
             )
             for other in why["interferers"]
         ]
-        header = "Interferer", "spin", "INR dB", "if flipped", "worth here", "worth there"
+        header = "Interferer", "spin", "INR dB", "if flipped", "utility to\nthis link", "utility to\nthat link"
         print_parts([Table(header, rows, text_columns=2)])
 
 

@@ -58,7 +58,8 @@ def test_links_that_share_a_node_take_turns():
 def test_the_gains_of_a_drop_give_its_utility_and_cannot_change_it():
     net = distspin.network("femtocells", {"network.link_count": 6})
     spins = [0, 1, 1, 0, 1, 0]
-    net.gains[:] = 0
+    with pytest.raises(ValueError, match="read-only"):
+        net.gains[:] = 0
     assert net.utility(spins) == pytest.approx(paper_utility(net.gains, spins))
 
 
@@ -180,3 +181,38 @@ def test_a_network_shows_its_size_and_its_names_stay_text(tmp_path):
         figure = net.figures()["map"]
         figure.savefig(tmp_path / "map.png", dpi=30)
         assert len(figure.axes[0].texts) == 5
+
+
+def test_the_columns_of_a_frame_are_matched_to_its_rows():
+    gains, names = without_diagonal(awkward_gains(1, 3, "complete")), list("abcdef")
+    frame = pd.DataFrame(gains, names, names)
+    assert np.array_equal(Network.from_gains(frame[list("fbdace")]).gains, gains)
+    with pytest.raises(InputError, match="different names"):
+        Network.from_gains(frame.rename(columns={"a": "z"}))
+
+
+def test_a_series_is_read_by_id_if_its_index_holds_the_ids():
+    levels = 10 * np.log10(without_diagonal(awkward_gains(1, 4, "complete")) + 1e-3) - 95
+    links = pd.DataFrame({"link": [2, 0, 3, 1], "left": [0, 2, 4, 6], "right": [1, 3, 5, 7]})
+    net = distspin.network(levels, {"network.links": links})
+    assert net.utility(pd.Series([0, 0, 0, 1])) == net.utility([0, 0, 1, 0]) != net.utility([0, 0, 0, 1])
+
+
+def test_path_losses_are_doubted_as_gains():
+    losses = [[0, 80, 105, 90], [80, 0, 100, 110], [105, 100, 0, 81], [90, 110, 81, 0]]
+    assert "path losses in dB" in Network.from_gains(losses).notes[0]
+
+
+def test_what_a_network_gives_out_is_not_misread_as_measurements():
+    net = distspin.network("tiny")
+    with pytest.raises(InputError, match="from_gains"):
+        distspin.network(net.gains)
+    with pytest.raises(InputError, match="Pass the Network"):
+        distspin.network(net.graph())
+
+
+def test_spins_of_another_seed_get_a_note_only_on_other_gains():
+    result = distspin.run("tiny", FEW, seed=7)
+    assert "another network" in distspin.evaluate("tiny", result, FEW).notes[0]
+    same = distspin.evaluate(distspin.network("tiny", FEW, seed=7), result, seed=8)
+    assert not same.notes and distspin.evaluate("tiny", same.tables["rates"], FEW).spins == result.spins

@@ -47,7 +47,7 @@ def test_a_sweep_resumes_only_with_the_same_gains(tmp_path, form):
     def sweep(gains):
         return distspin.sweep(form(gains), {"study": STUDY, "data.frames": 10}, out=tmp_path / "s", jobs=1)
 
-    gains = distspin.network(KEYS).gains
+    gains = distspin.network(KEYS).gains.copy()
     assert sweep(gains) == sweep(gains.copy())
     gains[0, 2] *= 1.01
     with pytest.raises(distspin.InputError, match=r"different study: <\w+> has changed"):
@@ -80,3 +80,10 @@ def test_what_a_sweep_cannot_do_is_refused_before_any_work(tmp_path):
         with pytest.raises(distspin.InputError, match=words):
             distspin.sweep(source, overrides, out=tmp_path / "s", jobs=1)
     assert not (tmp_path / "s").exists()
+
+
+def test_a_sweep_says_where_its_description_and_its_intervals_do_not_hold():
+    changed = load_study("paper", {"network.link_count": 6, "study.drops": 6})
+    assert changed.manifest()["description"].endswith(": network.link_count.")
+    assert "Changed" not in load_study("paper", {"study.drops": 6}).manifest()["description"]
+    assert "same gains" in load_study(distspin.network(KEYS), {"study": STUDY}).manifest()["notes"][0]

@@ -113,7 +113,7 @@ def test_every_decision_of_a_protocol_with_no_tree_has_a_reason(cli, name):
     for link, spin in distspin.load_result("run").spins.items():
         printed += cli("trace", "run", "--why", link).out
         assert distspin.explain_spin("run", link)["decisions"][-1]["spin"] == spin
-    assert re.findall("epoch|differs|set by the protocol", printed) == [] and "Margin in truth" in printed
+    assert re.findall("epoch|differs|set by the protocol", printed) == [] and "True margin" in printed
 
 
 def test_the_closing_sentence_takes_the_strongest_controller():

@@ -14,6 +14,9 @@ from distspin.inputs.account import printable
 from distspin.inputs.tables import columns
 from distspin.inputs.text import Held
 
+INTERFERENCE_GRAPH = "interference graph"
+"""The attribute `kind` of a graph that `Network.graph` made."""
+
 _MEASURED = {*columns.RSSI.synonyms, *columns.RSSI.fallbacks, *columns.PATH_LOSS.synonyms, *columns.PATH_GAIN.synonyms}
 """The bare names of columns that hold measurements."""
 
@@ -71,6 +74,8 @@ def files_of(value: Any, given: Mapping[str, Any]) -> tuple[Held, dict[str, Held
         raise InputError(f"a {type(value).__name__} is not a scenario. {hint}")
     if not _is_graph(value):
         return hold(value, ""), {}
+    if value.graph.get("kind") == INTERFERENCE_GRAPH:
+        raise InputError("<graph>: its nodes are links, and its weights are not gains. Pass the Network that made it.")
     if len(set(map(str, value.nodes))) < len(value):
         raise InputError("<graph>: two nodes have the same name as text, as 1 and '1' do. Rename one.")
     on_edges = {columns.split_header(str(name))[0] for *_, attributes in value.edges(data=True) for name in attributes}

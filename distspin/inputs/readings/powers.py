@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from distspin.errors import InputError
+from distspin.errors import InputError, for_caller
 from distspin.inputs.account import counted
 from distspin.inputs.doubts import BY_LINK, is_by_link
 from distspin.inputs.readings import lists, matrices
@@ -145,6 +145,7 @@ class _Converter:
                 if table.header and not table.has_own_header:
                     example = "network.columns = {tx=2, rx=3, rssi_dbm=4}"
                     text += f" If the power is in another column, number them: {example}."
+                text += for_caller(command="", python=" For linear gains over the noise, use Network.from_gains.")
                 raise table.error(line, text)
             dbm = value
         else:

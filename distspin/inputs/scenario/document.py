@@ -72,8 +72,9 @@ def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
                 f"--set {printable(assignment)}: write it as section.key=value, such as network.link_count=50."
             )
         try:
-            # Under the name of a file key, the value is parsed as a path, whose backslashes stay.
-            name = "links" if key.removeprefix("network.") in FILE_KEYS else "value"
+            # The value of a file key is parsed under that key's name, so that a path keeps its backslashes.
+            network_key = key.removeprefix("network.")
+            name = network_key if network_key in FILE_KEYS else "value"
             overrides[key] = _parse(f"{name} = {text}")[name]
         except tomllib.TOMLDecodeError:
             overrides[key] = None if text.lower() == "none" else text
@@ -218,12 +219,16 @@ def _replace_key(keys: dict[str, Any], dotted: str, value: Any) -> None:
 
 def _unknown_key_hint(root: type[BaseModel], table: type[BaseModel], key: str) -> str:
     """Say in which table the key belongs, or else which key of its own table was probably meant."""
-    places = [place for place, model in _sections(root) if key in model.model_fields]
-    if not places:
-        return suggestion(key, table.model_fields)
-    first, *others = places
-    other_kinds = [place.partition("kind = ")[2] for place in others if first.startswith(place.partition("=")[0])]
-    return f"It belongs {' or '.join([first, *filter(None, other_kinds)])}."
+    if key in root.model_fields:
+        return "It belongs at the top, before any [table]."
+    for name, known in root.model_fields.items():
+        models = _models(known.annotation)
+        if owners := [model for model in models if key in model.model_fields]:
+            header = f"[[{name}]]" if typing.get_origin(known.annotation) is list else f"[{name}]"
+            if len(models) == 1:
+                return f"It belongs in {header}."
+            return f"It belongs in {header} with kind = {' or '.join(repr(_kind(model)) for model in owners)}."
+    return suggestion(key, table.model_fields)
 
 
 def _models(annotation: Any) -> list[type[BaseModel]]:
@@ -254,14 +259,3 @@ def _walk(root: type[BaseModel], path: Sequence[str | int]) -> tuple[list[str | 
             owners, known = models, models[0].model_fields.get(step)
             models = _models(known.annotation) if known else []
     return location, owners
-
-
-def _sections(root: type[BaseModel]) -> list[tuple[str, type[BaseModel]]]:
-    """List each model with the words that say where its keys go in a file."""
-    sections = [("at the top, before any [table]", root)]
-    for name, known in root.model_fields.items():
-        models = _models(known.annotation)
-        table = f"[[{name}]]" if typing.get_origin(known.annotation) is list else f"[{name}]"
-        for model in models:
-            sections.append((f"in {table} with kind = {_kind(model)!r}" if len(models) > 1 else f"in {table}", model))
-    return sections

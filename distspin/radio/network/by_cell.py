@@ -36,11 +36,14 @@ class Agents:
     pairs: Ints
     """(Q, 2): the pairs of cells that interfere, in ascending order."""
     inr: Floats
-    """(E, 2, 2): the INRs by entry, relative spin and direction. Each interfering link counts with its share."""
+    """(E, 2, 2): the INRs by entry, relative spin and direction. An interfering link counts with its power times
+    its *share*, which is the part of the frames in which its radios serve it."""
     snr: Floats
+    """(M, 2): each link's SNR from left to right, and from right to left."""
     faint: Floats
     """(M, 2): the interference that no spin changes, which includes that between the links of one cell."""
     power: Floats
+    """(M, 2): the transmit powers of each link's left and right radio, in any one unit."""
 
     def __len__(self) -> int:
         return len(self.ids)

@@ -1,4 +1,4 @@
-"""The baseline: the spins that the operator of a real network would use anyway, and other spins against them.
+"""The baseline: the spins that the operator of a real network would use anyway, and how others compare with them.
 
 Nobody runs a network of sites or shared radios with random spins. So its gains are also given over the slots in
 use today, or else over the better of two rules that operators follow.
@@ -23,8 +23,8 @@ from distspin.results.payoff.spin_history import SpinHistory
 from distspin.results.records import AgainstBaseline, BaselineSummary, BestFound, RateGains, WindowGain
 
 BASELINE_METHODS = ("aligned", "site-rule", "current")
-LOSS = 0.01
-"""A link loses if its mean rate falls by more than this share."""
+NOTICEABLE_CHANGE = 0.01
+"""A rate counts as lower or higher if it changes by more than this share."""
 LITTLE_MEAN_GAIN, LITTLE_P5_GAIN = 1.03, 1.10
 """Below both of these ratios, changing the slots is hardly worth the work."""
 LITTLE_LINK_GAIN = 1.5
@@ -157,10 +157,12 @@ def baseline_fields(baseline: Baseline, before: Performance, rivals: Mapping[str
 
 
 def is_faster(after: Rates, before: Rates) -> bool:
-    """Return whether the mean rate or the 5th percentile rises by more than `LOSS`, and neither falls by that much."""
+    """Return whether the mean rate or the 5th percentile rises noticeably, and neither falls noticeably."""
     new, old = after.summary(), before.summary()
     rates = (new["mean_mbps"], old["mean_mbps"]), (new["p5_mbps"], old["p5_mbps"])
-    return any(now > (1 + LOSS) * was for now, was in rates) and all(now >= (1 - LOSS) * was for now, was in rates)
+    return any(now > (1 + NOTICEABLE_CHANGE) * was for now, was in rates) and all(
+        now >= (1 - NOTICEABLE_CHANGE) * was for now, was in rates
+    )
 
 
 def little_overall(best: BestFound) -> bool:
@@ -202,8 +204,8 @@ def _window_gain(after: WindowPayoff, before: WindowPayoff, frame_ms: float, *, 
 
 
 def losing_links(after: Rates, before: Rates) -> Mask:
-    """Mark the links whose mean rate falls by more than `LOSS`."""
-    worse: Mask = after.link_mean_mbps < (1 - LOSS) * before.link_mean_mbps
+    """Mark the links whose mean rate falls by more than `NOTICEABLE_CHANGE`."""
+    worse: Mask = after.link_mean_mbps < (1 - NOTICEABLE_CHANGE) * before.link_mean_mbps
     return worse
 
 

@@ -64,6 +64,8 @@ class Study:
     name: str
     keys: StudyKeys
     points: list[Point]
+    overridden: list[str]
+    """The scenario keys that the user replaced, so that the scenario's description may no longer hold."""
 
     @property
     def total_drops(self) -> int:
@@ -87,6 +89,8 @@ class Study:
         fixed = {"version": __version__, **self.keys.model_dump(include=_METHOD_KEYS), "points": points}
         plots = [plot.model_dump() for plot in self.keys.plots]
         description = self.points[0].scenario.description
+        if description and self.overridden:
+            description = f"{description} Changed for this sweep: {', '.join(self.overridden)}."
         head = {"format": FORMAT, "name": self.name, "description": description}
         return head | {"notes": self._notes(), "plots": plots, "fixed": fixed}
 
@@ -98,6 +102,8 @@ class Study:
             notes.append("study.optimal_max_links has no effect without the method 'optimal'.")
         if keys.max_link_drops and all(scenario.network.kind != "random" for scenario in scenarios):
             notes.append("study.max_link_drops counts the links of random networks only.")
+        if any(holds_network(scenario) for scenario in scenarios):
+            notes.append("Every drop has the same gains, so the intervals do not say how other networks would differ.")
         running = {point.keys.name for point in self.points}
         if not keys.only and (left_out := [case.name for case in keys.cases if case.name not in running]):
             notes.append(f"With these overrides, cases are left out: {', '.join(left_out)}. Name them in study.only.")
@@ -131,7 +137,8 @@ def load_study(source: ScenarioSource, overrides: Mapping[str, Any] | None = Non
         "plots": [plot for plot in keys.plots if running.keys() & plot.cases],
     }
     study_name = Path(document.name).stem if isinstance(source, str | os.PathLike) else "study"
-    study = Study(study_name, keys.model_copy(update=of_running_cases), points)
+    overridden = [key for key in document.overridden if key.partition(".")[0] not in ("study", "description")]
+    study = Study(study_name, keys.model_copy(update=of_running_cases), points, overridden)
     if study.total_drops > MAX_DROPS:
         problem = f"{study.total_drops:,} drops in all are over the limit of {MAX_DROPS:,}. Split the study."
         raise document.error(["study", "drops"], problem)

@@ -10,7 +10,7 @@ from distspin.results.evaluation.baseline import (
     LITTLE_LINK_GAIN,
     LITTLE_MEAN_GAIN,
     LITTLE_P5_GAIN,
-    LOSS,
+    NOTICEABLE_CHANGE,
     little_overall,
 )
 from distspin.results.records import BaselineRates, BaselineSummary
@@ -51,7 +51,7 @@ def possible_gain(baseline: BaselineSummary, shown: Mapping[str, RateSummary]) -
     """
     best, name = baseline["best_found"], baseline_name(baseline)
     if best["method"] == baseline["method"]:
-        if higher := _higher_rate(baseline, shown, 1 + LOSS, 1 + LOSS):
+        if higher := _higher_rate(baseline, shown, 1 + NOTICEABLE_CHANGE, 1 + NOTICEABLE_CHANGE):
             return f"No spins were found that beat {name} in utility. Yet {higher}."
         return f"There is nothing to gain here: no spins were found that beat {name}."
     mean, p5 = ("–" if ratio is None else f"{ratio - 1:+.1%}" for ratio in (best["mean_gain"], best["p5_gain"]))

@@ -11,7 +11,7 @@ from distspin.optimize.masts import parted_radios
 from distspin.radio.arrays import Floats, Ints
 from distspin.radio.network.model import RadioNetwork
 from distspin.radio.network.sites import Sites
-from distspin.results.evaluation.baseline import LOSS
+from distspin.results.evaluation.baseline import NOTICEABLE_CHANGE
 from distspin.results.plan.result import PlanResult
 from distspin.results.run.result import Result
 
@@ -19,13 +19,13 @@ MOST_LINKS = 20_000
 
 CLASSES = (
     ("loses over 20%", "#B23A00"),
-    (f"loses over {LOSS:.0%}", "#F2A340"),
+    (f"loses over {NOTICEABLE_CHANGE:.0%}", "#F2A340"),
     ("about the same", "#B4BAC1"),
-    (f"gains over {LOSS:.0%}", "#5FB0E8"),
+    (f"gains over {NOTICEABLE_CHANGE:.0%}", "#5FB0E8"),
     ("gains over 20%", "#084C9C"),
 )
 """The name and colour of each class of links. With any common colour blindness, orange and blue stay apart."""
-_CLASS_BOUNDS = 0.8, 1 - LOSS, 1 + LOSS, 1.2
+_CLASS_BOUNDS = 0.8, 1 - NOTICEABLE_CHANGE, 1 + NOTICEABLE_CHANGE, 1.2
 
 
 class LinkChanges(NamedTuple):

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from distspin.results.evaluation.baseline import LITTLE_LINK_GAIN, LITTLE_MEAN_GAIN, LITTLE_P5_GAIN, LOSS
+from distspin.results.evaluation.baseline import LITTLE_LINK_GAIN, LITTLE_MEAN_GAIN, LITTLE_P5_GAIN, NOTICEABLE_CHANGE
 from distspin.results.plan.result import PlanResult
 from distspin.results.plan.risks import BAD_LOSS, BLOCKED_SHARE
 from distspin.results.records import AgainstBaseline, Alternative, World
@@ -92,7 +92,7 @@ def _lowered_rates(against: AgainstBaseline) -> list[str]:
     return [
         f"the {name} by {1 - gain:.0%}"
         for name, gain, error in gains
-        if gain is not None and 1 - gain > max(LOSS, error or 0)
+        if gain is not None and 1 - gain > max(NOTICEABLE_CHANGE, error or 0)
     ]
 
 

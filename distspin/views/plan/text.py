@@ -8,7 +8,7 @@ import math
 from collections import Counter
 from dataclasses import replace
 
-from distspin.results.evaluation.baseline import LOSS, little_overall
+from distspin.results.evaluation.baseline import NOTICEABLE_CHANGE, little_overall
 from distspin.results.plan.result import PlanResult
 from distspin.results.plan.steps import MOST_OF_THE_GAIN
 from distspin.results.records import AgainstBaseline, BaselineSummary, DataSetting, PlanSummary, Stage
@@ -94,7 +94,11 @@ def _plan_rates(result: Result, plan: PlanSummary, answer: AgainstBaseline) -> l
             f"{baseline_name(result.baseline)}."
         )
     changes = ("mean rate", mean, answer["mean_gain_error"]), ("5th percentile", p5, answer["p5_gain_error"])
-    lowered = [f"the {name} by {-change:.0%}" for name, change, error in changes if -change > max(LOSS, error or 0)]
+    lowered = [
+        f"the {name} by {-change:.0%}"
+        for name, change, error in changes
+        if -change > max(NOTICEABLE_CHANGE, error or 0)
+    ]
     if lowered:
         lines.append(f"The plan raises the utility, but lowers {listed(lowered)}.")
     return lines
@@ -197,7 +201,9 @@ def losers_table(result: Result | PlanResult) -> Table:
     for loser in losers:
         before, after = loser["baseline_mean_mbps"], loser["mean_mbps"]
         rows.append((loser["link"], number(before), number(after), f"{after / before - 1:+.0%}"))
-    caption = f"Links that lose over {LOSS:.0%} of their mean rate: {len(losers):,} of {result.link_count:,}"
+    caption = (
+        f"Links that lose over {NOTICEABLE_CHANGE:.0%} of their mean rate: {len(losers):,} of {result.link_count:,}"
+    )
     return Table(("Link", "Mbit/s before", "after", "change"), rows, caption=caption)
 
 

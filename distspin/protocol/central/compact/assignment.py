@@ -1,5 +1,8 @@
 """How the controller of `central-compact` chooses the spins.
 
+Each link sends it a *reading*: the link's address, the spin that it uses now, and a *sketch*, which is its measurement
+rounded to a few bytes.
+
 It anneals when it first has the readings, and again when many of them are new. At other times it only makes flips that
 improve the utility. A spin that is in use is changed only if the gain is larger than a *switching cost*.
 """
@@ -24,8 +27,8 @@ _ANNEAL_FRACTION = 0.25
 _SWITCHING_COST = 0.03
 """The cost of changing a spin in use, as a fraction of the harm that a typical link's worst interferer can do."""
 _UNREPORTED_WEIGHT = 2
-"""The harm that a cell without a reading can do is added to the switching cost this many times. The present spins
-probably suit that cell, and it has about as much to lose itself."""
+"""The harm that a cell without a reading can do to a link is added to the link's switching cost this many times.
+It counts once for what a flip may cost the link, and once for what the flip may cost that cell."""
 _RELATIVE_ROUNDING, _ABSOLUTE_ROUNDING = 1e-6, 1e-12
 """A smaller gain is taken for a rounding error. The first is relative to the mean switching cost."""
 _DECODING_STEPS = 3
