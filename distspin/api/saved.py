@@ -195,15 +195,15 @@ def explain_spin(folder: PathLike, link: str) -> "Explanation":
 
 
 def report(folder: PathLike, *, plots: bool = False, overwrite: bool = False) -> Path:
-    """Write `report.html` into the folder of a saved run or sweep. The page is one file that works offline.
+    """Write `report.html` into the folder of a saved run, plan or sweep. It is one file that works offline.
 
     Parameters
     ----------
     folder
-        A folder that `run` or `sweep` wrote with `out`.
+        A folder that `run`, `plan` or `sweep` wrote with `out`.
     plots
-        Whether to also write a run's figures to `plots/` in the folder, as PNG, SVG and PDF. A sweep's figures are
-        always written.
+        Whether to also write the figures of a run or a plan to `plots/` in the folder, as PNG, SVG and PDF. A sweep's
+        figures are always written.
     overwrite
         Whether to replace a page or a figure that exists and has other content.
 

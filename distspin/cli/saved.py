@@ -128,7 +128,7 @@ def report(
     ] = False,
     overwrite: OverwriteOption = False,
 ) -> None:
-    """Write DIR/report.html for a run or a sweep."""
+    """Write DIR/report.html for a run, a plan or a sweep."""
     with progress_bar() as progress:
         progress("Report", 0, 1)
         page = distspin.report(folder, plots=plots, overwrite=overwrite)

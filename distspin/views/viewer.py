@@ -25,7 +25,7 @@ class _View(NamedTuple):
 _VIEWS = {
     "Network": _View("distspin.views.network:summary", "distspin.views.network:figures"),
     "Evaluation": _View("distspin.views.evaluation:summary", "distspin.views.evaluation:figures"),
-    "PlanResult": _View("distspin.views.plan.summary:summary", "distspin.views.plan.summary:figures"),
+    "PlanResult": _View("distspin.views.plan.summary:summary", "distspin.views.plan.plots:plan_figures"),
     "Result": _View("distspin.views.run.text:summary", "distspin.views.run.plots:result_figures"),
     "Comparison": _View("distspin.views.compare.text:summary", "distspin.views.compare.plots:comparison_figures"),
     "Sweep": _View("distspin.views.sweep.text:summary", "distspin.views.sweep.plots:sweep_figures"),

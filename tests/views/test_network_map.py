@@ -82,7 +82,7 @@ def test_the_names_of_sites_radios_and_channels_stay_text(browser, tmp_path, mak
     scenario = shutil.copy(ROOT / "scenarios" / "towers.toml", tmp_path)
     result = make(scenario, {"data.frames": 20}, out=tmp_path / "run")
     assert f"'{HOSTILE[2]}," in (tmp_path / "run" / "plan.csv").read_text()
-    assert "<img" not in result._repr_html_() and (make is distspin.plan or "plan" in result.figures())
+    assert "<img" not in result._repr_html_() and "plan" in result.figures()
     with opened(browser, tmp_path / "run", viewport={"width": 390, "height": 844}) as page:
         page.select_option("#network-find", "0")
         expect(page.locator("#network-detail")).to_contain_text(f"{HOSTILE[2]} at {HOSTILE[3]}")

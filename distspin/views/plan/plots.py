@@ -14,7 +14,7 @@ from distspin.results.plan.result import PlanResult
 from distspin.results.run.result import POSITIONS, Columns, Result
 from distspin.views.common.baseline import baseline_name
 from distspin.views.common.figures import GREEN, literal
-from distspin.views.plan import summary
+from distspin.views.common.rate_cdf import plot_rate_cdf
 from distspin.views.plan.link_map import CLASSES, link_changes
 
 _MOST_LABELS = 25
@@ -24,7 +24,10 @@ _MOST_RADIOS_WITH_LABELS = 500
 def plan_figures(result: PlanResult) -> dict[str, Figure]:
     """Draw all plots of a plan, and return them by name. A network with no positions has no map."""
     ends = positions_of(result.tables["rates"])
-    return ({} if ends is None else {"plan": plan_map(result, ends)}) | summary.figures(result)
+    cdf = plot_rate_cdf(
+        result.tables["rate-cdf"], "the plan", baseline_name(result.baseline), "Two-way sum-rate (Mbit/s)"
+    )
+    return ({} if ends is None else {"plan": plan_map(result, ends)}) | {"rate-cdf": cdf}
 
 
 def positions_of(links: Columns) -> Floats | None:

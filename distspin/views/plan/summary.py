@@ -1,7 +1,6 @@
-"""The summary and the plot of `distspin plan`: what the plan gains, which radios to change, and what may go wrong."""
+"""The summary of `distspin plan`: what the plan gains, which radios to change, and what may go wrong."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from distspin.results.evaluation.baseline import LITTLE_LINK_GAIN, LITTLE_MEAN_GAIN, LITTLE_P5_GAIN, NOTICEABLE_CHANGE
 from distspin.results.plan.result import PlanResult
@@ -12,9 +11,6 @@ from distspin.views.common.given_spins import rate_table, rates_verdict
 from distspin.views.common.numbers import counted, listed, network_size, number
 from distspin.views.common.parts import Facts, Paragraph, Part, Remarks, Summary, Table
 from distspin.views.plan import text
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _MOST_ROWS = 5
 _LONGEST_NAME_LIST = 44
@@ -229,11 +225,3 @@ def facts(result: PlanResult) -> Facts:
     if result.risks:
         precision += f" Each other world had {counted(result.risks['frames'], 'frame')}."
     return Facts([*pairs, ("Precision", precision)])
-
-
-def figures(result: PlanResult) -> "dict[str, Figure]":
-    """Draw the distribution of the rates."""
-    from distspin.views.common.rate_cdf import plot_rate_cdf
-
-    table, baseline = result.tables["rate-cdf"], baseline_name(result.baseline)
-    return {"rate-cdf": plot_rate_cdf(table, "the plan", baseline, "Two-way sum-rate (Mbit/s)")}

@@ -10,12 +10,12 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import EngFormatter
 
 from distspin.radio.arrays import Floats, Ints
-from distspin.results.run.result import POSITIONS, Result
+from distspin.results.run.result import Result
 from distspin.views.common.baseline import baseline_name
 from distspin.views.common.figures import BLUE, GREY, HEIGHT, ORANGE, PHASE_COLOURS, VERMILION, WIDTH, literal
 from distspin.views.common.periods import settled
 from distspin.views.common.rate_cdf import plot_rate_cdf
-from distspin.views.plan.plots import first_slot_arrows, plan_map
+from distspin.views.plan.plots import first_slot_arrows, plan_map, positions_of
 from distspin.views.run.layout import tree_layout
 from distspin.views.run.text import total_bytes
 
@@ -28,10 +28,9 @@ _MEASURES: tuple[Literal["messages", "bytes"], ...] = "messages", "bytes"
 
 def result_figures(result: Result) -> dict[str, Figure]:
     """Draw all plots of a run from its result alone, and return them by name."""
-    rates = result.tables["rates"]
-    if POSITIONS[0] not in rates:
+    ends = positions_of(result.tables["rates"])
+    if ends is None:
         return run_figures(result, tree_layout(_cell_of_each_link(result), result.tree), in_metres=False)
-    ends = np.array([rates[name] for name in POSITIONS], dtype=float).T.reshape(-1, 2, 2)
     return run_figures(result, ends, in_metres=True)
 
 
