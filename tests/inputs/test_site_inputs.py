@@ -182,6 +182,11 @@ def test_one_more_link_on_a_mast_does_not_change_the_model(read, header, more, k
     assert read.noted("that of free space" if snr_db > 40 else "an exponent of 3")
 
 
+def test_links_between_named_sites_are_dishes(read):
+    table = f"{XY},left_site,right_site\na,0,0,3000,0,mill,farm"
+    assert db(read(table).snr) == pytest.approx(161 - friis_db(3000, 5500), abs=0.01)
+
+
 def test_links_on_a_map_are_dishes_unless_the_scenario_says_otherwise(read):
     table = "lat1,lon1,lat2,lon2\n47,8,47,8.01"
     assert db(read(table).snr) == pytest.approx(161 - friis_db(760.56, 5500), abs=0.01)

@@ -147,3 +147,11 @@ def test_a_terragraph_plan_is_saved_as_node_overrides(tmp_path):
         expected[right][right_mac.lower()] = {"fwParams": {"polarity": 2 - plan.spins[left]}}
     overrides = json.loads((tmp_path / "plan" / "terragraph-overrides.json").read_text())
     assert overrides == {node: {"radioParamsOverride": radios} for node, radios in expected.items()}
+
+
+def test_a_wide_channel_is_not_beyond_modems(tmp_path):
+    rows = ["a,0,0,20e3,0,1,80", "b,0,0,0,20e3,2,80"]
+    (tmp_path / "links.csv").write_text("\n".join(["link,x1,y1,x2,y2,slot,channel_width", *rows]))
+    plan = distspin.plan(tmp_path / "links.csv", FEW_FRAMES)
+    assert max(plan.tables["rates"]["mean_mbps"]) > 20 * plan.data["bandwidth_mhz"] and plan.plan["adopted"]
+    assert "beyond most modems" not in str(plan)

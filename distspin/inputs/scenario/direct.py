@@ -1,5 +1,6 @@
 """Work out a scenario for data that is given in place of one, as in `distspin run links.csv`."""
 
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -119,11 +120,9 @@ def _keys_of_positioned_links(table: Table, axes: list[columns.Column], given: M
         return {"kind": "positions"}
     on_a_map = axes is columns.DEGREES or given.get("coordinates") == "degrees"
     has_antennas = has(*_ANTENNA_SETTINGS) or any(key in given for key in _ANTENNA_SETTINGS)
-    if (
-        has("slot", "pinned")
-        or given.get("pin_hubs")
-        or ((on_a_map or has_antennas) and given.get("antenna") != "omni")
-    ):
+    names_sites = all(table.has(end) and re.search("(?i)site|tower", table.title(end)) for end in columns.ENDS)
+    has_equipment = (on_a_map or has_antennas or names_sites) and given.get("antenna") != "omni"
+    if has_equipment or has("slot", "pinned") or given.get("pin_hubs"):
         return {"kind": "sites"}
     both_ways = [repeat for repeat in find_repeats(links, lambda end: end.position) if repeat.is_reversed]
     links = merge_repeats(table, links, both_ways)

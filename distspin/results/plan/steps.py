@@ -110,7 +110,11 @@ def radios_table(plan: Plan) -> Columns:
         "step": [number or None for number in step_of_radio.tolist()],
         "cell": [network.agents.ids[cell] for cell in cell_of_radio],
     }
-    return columns | _equipment_columns(sites) if sites else columns
+    if sites:
+        columns |= _equipment_columns(sites)
+    if sites and sites.width_mhz is not None and network.cells.width_mhz is not None:
+        columns["channel_width_mhz"] = sites.width_mhz.tolist()
+    return columns
 
 
 def _equipment_columns(sites: Sites) -> Columns:

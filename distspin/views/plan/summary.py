@@ -211,7 +211,7 @@ def cautions(result: PlanResult) -> list[str]:
     """Say what the plan rests on, and how to test it further."""
     lines = []
     if "channel" in result.tables["plan"]:  # Only a network of sites has a model of the interference.
-        lines += [text.MODELLED, *text.beyond_modems(result.data, result.tables["rates"]["mean_mbps"])]
+        lines += [text.MODELLED, *text.beyond_modems(result, result.tables["rates"]["mean_mbps"])]
     return [*lines, "To try this plan under your own assumptions, give it to `distspin evaluate`."]
 
 

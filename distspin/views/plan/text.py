@@ -11,7 +11,7 @@ from dataclasses import replace
 from distspin.results.evaluation.baseline import NOTICEABLE_CHANGE, little_overall
 from distspin.results.plan.result import PlanResult
 from distspin.results.plan.steps import MOST_OF_THE_GAIN
-from distspin.results.records import AgainstBaseline, BaselineSummary, DataSetting, PlanSummary, Stage
+from distspin.results.records import AgainstBaseline, BaselineSummary, PlanSummary, Stage
 from distspin.results.run.result import Result
 from distspin.views.common.baseline import UTILITY_TOLERANCE, baseline_name, possible_gain
 from distspin.views.common.numbers import counted, listed, number
@@ -151,7 +151,7 @@ def _assumptions(result: Result) -> list[str]:
                 f"At {counted(sites, 'site')} the plan puts radios of one channel newly in opposite slots: "
                 f"try its plan.csv in `distspin evaluate` with a lower network.site_isolation_db."
             )
-        lines.append(" ".join(model + beyond_modems(result.data, result.tables["rates"]["plan_mean_mbps"])))
+        lines.append(" ".join(model + beyond_modems(result, result.tables["rates"]["plan_mean_mbps"])))
     return lines
 
 
@@ -162,9 +162,12 @@ def guessed_slots(result: Result | PlanResult) -> list[str]:
     return []
 
 
-def beyond_modems(data: DataSetting | None, rates_mbps: list[float]) -> list[str]:
+def beyond_modems(result: Result | PlanResult, rates_mbps: list[float]) -> list[str]:
     """Warn if rates have no cap, and some are higher than real modems reach."""
-    if data and data["max_bps_hz"] is None and max(rates_mbps) > 2 * _FASTEST_MODEM_BPS_HZ * data["bandwidth_mhz"]:
+    if not result.data or result.data["max_bps_hz"] is not None:
+        return []
+    widest_mhz = max(result.tables["plan"].get("channel_width_mhz", [result.data["bandwidth_mhz"]]))
+    if max(rates_mbps) > 2 * _FASTEST_MODEM_BPS_HZ * widest_mhz:
         return ["Some rates are beyond most modems, which may inflate the gain: set data.max_bps_hz."]
     return []
 
