@@ -45,7 +45,7 @@ def test_a_topology_has_its_bandwidth_in_a_scenario_too(tmp_path):
 
 
 def test_ends_of_one_name_are_not_taken_to_stand_alone(read):
-    table = f"{XY},Site A,Site B\nab,0,0,1000,0,A,B\nac,2,0,0,2000,A,C"
+    table = f"{XY},Node A,Node B\nab,0,0,1000,0,A,B\nac,2,0,0,2000,A,C"
     assert read(table).sites is not None and read.noted("'A' each name several places")
     assert read(table.replace("A,C", "D,C")).sites is None
 
