@@ -27,8 +27,6 @@ from distspin.sim.deployment import Deployment, Outcome
 from distspin.trace.write import TraceWriter
 from distspin.version import __version__
 
-__all__ = ["against_centralized", "cell_members", "no_progress", "simulate"]
-
 
 def simulate(
     scenario: Scenario,
