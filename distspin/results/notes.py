@@ -31,6 +31,24 @@ def network_notes(network: RadioNetwork) -> list[str]:
 
 
 def event_notes(scenario: Scenario, network: RadioNetwork) -> list[str]:
+    """Point out the events that do more than they seem to."""
+    return [*_cell_event_notes(scenario, network), *_drift_notes(scenario, network)]
+
+
+def _drift_notes(scenario: Scenario, network: RadioNetwork) -> list[str]:
+    """Point out a drift that changes how strong the network's own shadowing is."""
+    shadowing_db = float(network.geometry.shadowing_db) if network.geometry else 0.0
+    for index, event in enumerate(scenario.events):
+        if shadowing_db and event.sigma_db not in (None, shadowing_db):
+            return [
+                f"events.{index}.sigma_db is not the network's shadowing of {shadowing_db:g} dB. The drift replaces "
+                f"that by a shadowing of {event.sigma_db:g} dB, so it changes the kind of network too. "
+                "For a slower drift, raise correlation_ms."
+            ]
+    return []
+
+
+def _cell_event_notes(scenario: Scenario, network: RadioNetwork) -> list[str]:
     """Point out the events that name only some links of a cell."""
     cells, notes = network.cells, []
     cell_of = dict(zip(network.ids, cells.of.tolist(), strict=True))

@@ -147,10 +147,12 @@ class Deployment:
         )
         self.end_frame = self.frame_after(end)
         outcome, self._is_over = self._outcome(settled.triggered), True
+        # A short time at rest holds too few bursts of loss to give the long-term rate.
+        has_bursts = self._scenario.control.loss > 0 and self._scenario.control.burst_length > 1
         outcome.signalling["detects_failures"] = self._timing.detects_failures
         outcome.signalling["upkeep_bytes_per_s"] = (
             upkeep_bytes_per_s(env, self.ledger, self._agents(), self._timing, lambda: self._state_changes)
-            if measure_upkeep and settled.triggered
+            if measure_upkeep and settled.triggered and not has_bursts
             else None
         )
         return outcome
@@ -246,6 +248,8 @@ class Deployment:
             agent = self.channel.stations[link].agent
             assert agent is not None
             self._restarts.epoch_began(link, agent.session.epoch, detail["reason"])
+        elif state == "wave":
+            self._restarts.epoch_began(link, detail["generation"], "wave")
         self._observer.on_state(link, state, detail, event)
         if self.watch:
             self.watch(link, state, detail)

@@ -20,6 +20,7 @@ import simpy
 from distspin.protocol.host import StackSettings
 from distspin.protocol.stack.agent import Agent
 from distspin.protocol.stack.epochs import Epoch, EpochSession
+from distspin.protocol.stack.messages import Beacon
 from distspin.radio.arrays import Mask
 from distspin.radio.network.cells import RANDOM
 from distspin.sim.channel import Channel
@@ -118,15 +119,19 @@ class Observer(ABC):
             self._protocol_messages_before = self._protocol_messages()
 
     def _protocol_messages(self) -> int:
-        """Count the protocol's own messages so far, whether they were sent alone or in a bundle."""
-        phases = self._ledger.summary(in_flight=0)["by_phase"]
+        """Count the protocol's own messages so far, whether they were sent alone or in a bundle.
+
+        Over the air, beacons go on after the first convergence whatever happens, so they are no cost of a repair.
+        """
+        beacons_are_upkeep = self._timing.air and self.convergences
         return sum(
-            sums["messages"] + sums.get("bundled", 0) for name, sums in phases.items() if name not in _OVERHEAD_PHASES
+            sums["messages"] + sums.get("bundled", 0)
+            for name, sums in self._ledger.summary(in_flight=0)["by_type"].items()
+            if sums["phase"] not in _OVERHEAD_PHASES and not (beacons_are_upkeep and name == Beacon.__name__)
         )
 
     def _record_convergence(self, episode: Episode, end: Moment, epoch: int) -> None:
         messages, size = self._ledger.totals()
-        before, self._protocol_messages_before = self._protocol_messages_before, self._protocol_messages()
         has_both_spins = (self.spins != RANDOM) & (self._converged_spins != RANDOM)
         changed = has_both_spins & (self.spins != self._converged_spins)
         self._converged_spins = self.spins.copy()
@@ -140,9 +145,10 @@ class Observer(ABC):
                 "messages": messages - episode.messages,
                 "bytes": size - episode.bytes,
                 "spins_changed": int(self._world.agents.cells.sizes[changed].sum()),
-                "protocol_messages": self._protocol_messages_before - before,
+                "protocol_messages": self._protocol_messages() - self._protocol_messages_before,
             }
         )
+        self._protocol_messages_before = self._protocol_messages()
         if self._ledger.trace:
             self._ledger.trace.converged_event = end.event
 

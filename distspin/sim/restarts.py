@@ -2,6 +2,7 @@
 
 An *epoch* is one run of a protocol. A *restart* is a new epoch in one group of links that are connected by neighbours.
 Several links of a group may begin the same epoch for reasons of their own. That is one restart, with the first reason.
+`central-compact` has no epochs, but a new wave builds its whole tree again, and so counts as one.
 """
 
 from collections import Counter

@@ -61,6 +61,9 @@ class Network:
     def set_spin(self, spin, why):
         pass
 
+    def note(self, state, phase, detail):
+        pass
+
     def lose(self, number, peer):
         if self.connection.pop((number, peer), None):
             self.links[number].link.neighbors.remove(peer)

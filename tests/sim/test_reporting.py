@@ -31,6 +31,8 @@ def two_islands():
         ({"events": [CRASH, {"at_ms": 600, "recover": 0}]}, {"suspicion": 1, "newcomer": 1}),
         ({"events": [{"at_ms": 200, "leave": 0}]}, {"goodbye": 1}),
         ({"events": [CRASH], "protocol__name": "local"}, {}),
+        ({"events": [CRASH], "protocol__name": "central-compact"}, {"wave": 1}),
+        ({"events": [CRASH | {"crash": 3}], "protocol__name": "central-compact"}, {}),
     ],
 )
 def test_each_event_is_one_restart_however_many_links_notice_it(keys, restarts):
@@ -73,7 +75,12 @@ def test_the_upkeep_is_what_a_longer_run_adds(keys, seconds):
 
 @pytest.mark.parametrize(
     "keys",
-    [{}, {"protocol__heartbeat_ms": 20, "time_limit_ms": 2}, {"protocol__heartbeat_ms": 1e7, "control__kind": "air"}],
+    [
+        {},
+        {"protocol__heartbeat_ms": 20, "time_limit_ms": 2},
+        {"protocol__heartbeat_ms": 1e7, "control__kind": "air"},
+        {"protocol__heartbeat_ms": 20, "control__loss": 0.1, "control__burst_length": 5},
+    ],
 )
 def test_there_is_no_upkeep_without_heartbeats_or_without_a_time_at_rest(keys):
     assert deploy(4, **keys).run().signalling["upkeep_bytes_per_s"] is None
@@ -135,3 +142,27 @@ def test_a_note_tells_of_a_raised_heartbeat_period():
     assert f"3 of 3 links raised it to {8 * 30 // 3} ms" in note  # 8 windows of 30 mini-slots, at 3 in a ms
     assert not outcome_notes(agree(3, protocol__heartbeat_ms=100, **keys))
     assert not outcome_notes(agree(3, protocol__heartbeat_ms=5))
+
+
+def test_a_repair_over_the_air_counts_no_idle_beacons(tmp_path):
+    keys = {"network.link_count": 5, "protocol.name": "local", "data.frames": 1, "events": [CRASH | {"at_ms": 900}]}
+    repair = distspin.run("air", keys, out=tmp_path).convergences[-1]
+    later = distspin.read_trace(tmp_path, from_ms=repair["start_ms"])
+    sent = [event["type"] for event in later if event["event"] in ("send", "pack")]
+    assert "Beacon" in sent and repair["protocol_messages"] == sum(name in ("Stand", "Lean", "Full") for name in sent)
+
+
+def test_a_sweep_has_the_upkeep_of_live_links_and_no_time_of_a_run_that_failed(tmp_path, no_plot_files):
+    keys = {"network.link_count": 4, "data.frames": 1, "events": [CRASH]}
+    study = {"drops": 1, "methods": ["ghs"], "grid": {"time_limit_ms": [201, 5000]}}
+    study["plots"] = [{"name": "p", "x": "method", "y": "jain"}]
+    failed, row = distspin.sweep("paper", keys | {"study": study}, out=tmp_path / "s", jobs=1).rows
+    upkeep = distspin.run("paper", keys, seed=row["seed"]).signalling["upkeep_bytes_per_s"]
+    assert row["upkeep_bytes_per_s_per_link"] == upkeep / 3 and row["last_spin_change_ms"] > 0
+    assert not failed["converged"] and "last_spin_change_ms" not in failed
+
+
+def test_a_note_tells_of_a_drift_that_replaces_the_shadowing():
+    drift = {"at_ms": 0, "drift": True, "duration_ms": 10, "correlation_ms": 100}
+    notes = [distspin.run("tiny", {"data.frames": 1, "events": [drift | {"sigma_db": db}]}).notes for db in (8, 1)]
+    assert ["sigma_db" in " ".join(lines) for lines in notes] == [False, True]

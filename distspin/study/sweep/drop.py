@@ -29,7 +29,6 @@ _COPIED_FIELDS = (
     "utility",
     "converged",
     "convergence_ms",
-    "last_spin_change_ms",
     "convergences",
     "mean_convergence_ms",
     "cold_start_ms",
@@ -103,7 +102,10 @@ def _measure(drop: Drop) -> dict[str, Any]:
             "reference_proven": reference["kind"] == "optimum",
         }
     fields: dict[str, Any] = {
-        "rows": {method: in_every_row | _row(comparison.methods[method], len(network)) for method in methods},
+        "rows": {
+            method: in_every_row | _row(comparison.methods[method], len(network), comparison.link_count)
+            for method in methods
+        },
         "histograms": {method: _stored_form(histogram) for method, histogram in comparison.histograms.items()},
     }
     # Notes on unused keys are left to the study, which knows whether another point of the grid uses the key.
@@ -126,7 +128,7 @@ def _is_small_enough(network: RadioNetwork, method: str, drop: Drop) -> bool:
     return method not in drop.max_links or len(network) <= drop.max_links[method]
 
 
-def _row(result: Method, links: int) -> dict[str, Any]:
+def _row(result: Method, links: int, links_at_end: int) -> dict[str, Any]:
     """Flatten one method's result into the columns of `drops.csv`, leaving out those that have no value."""
     row: dict[str, Any] = {name: result.get(name) for name in _COPIED_FIELDS} | dict(result["rates"])
     if signalling := result.get("signalling"):
@@ -144,7 +146,9 @@ def _row(result: Method, links: int) -> dict[str, Any]:
             "refine_bytes": phases["refine"]["bytes"] if "refine" in phases else 0,
         }
         if (upkeep := signalling.get("upkeep_bytes_per_s")) is not None:
-            row["upkeep_bytes_per_s_per_link"] = upkeep / links
+            row["upkeep_bytes_per_s_per_link"] = upkeep / links_at_end
+    if result.get("converged"):  # Otherwise the spins had not stopped changing.
+        row["last_spin_change_ms"] = result["last_spin_change_ms"]
     if "restarts" in result:
         row["restarts"] = sum(result["restarts"].values())
     if payoff := result.get("payoff"):

@@ -222,6 +222,12 @@ def remarks(comparison: Comparison) -> list[str]:
             )
     if _converges_again(comparison):
         lines.append("The time to converge is the mean over a protocol's convergences, each from what set it off.")
+    simulated = protocols(comparison)
+    if any(has_controller(comparison, name) for name in simulated):
+        lines.append("A controller computes in no time, unless protocol.controller_lookups_per_us is set.")
+    signalling = [method["signalling"] for method in simulated.values()]
+    if any(sent.get("upkeep_bytes_per_s") and not sent.get("detects_failures") for sent in signalling):
+        lines.append("The bytes at rest are those of beacons alone, because no heartbeats ran.")
     lines += _central_against_distributed(comparison)
     air_shares = [method["payoff"]["air_share"] for method in methods.values() if "payoff" in method]
     if any(air_shares):

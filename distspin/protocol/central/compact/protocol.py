@@ -191,6 +191,8 @@ class CentralCompact(ContinuousProtocol):
 
         def start_wave() -> None:
             if self._wave == wave and self._route.revision == revision:
+                if self._has_joined():
+                    link.host.note("wave", "tree", {"generation": generation + 1})
                 self._join((generation + 1, link.number), parent=None, depth=0, covered=())
                 self._report_soon()
 
