@@ -14,6 +14,6 @@ myst_heading_anchors = 3
 default_role = "code"
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
-napoleon_use_ivar = True
+napoleon_custom_sections = [("Attributes", "params_style")]  # This style allows several names in one entry.
 napoleon_use_rtype = False
 lexers["csv"] = TextLexer()
