@@ -4,11 +4,13 @@ A limit on a file's size is not enough, since four bytes of markup can become an
 counts what it is about to build, and pays for it first.
 """
 
+import re
 from pathlib import Path
 
 from distspin.errors import InputError
 
 MAX_PARSED_BYTES = 300 << 20
+MAX_LINKS = 200_000
 
 
 class Budget:
@@ -28,5 +30,10 @@ class Budget:
 
 
 def xml_elements(xml: bytes) -> int:
-    """Count the elements of XML without parsing it. Eight attributes cost about as much as one, and count as one."""
-    return xml.count(b"<") - xml.count(b"</") + xml.count(b"=") // 8
+    """Count the elements of XML without parsing it. Eight attributes cost about as much as one, and count as one.
+
+    The parser copies a namespace into every name, so an unusually long one makes each element count many times.
+    """
+    namespaces = re.findall(rb"""xmlns(?:(?!xmlns)[^=<])*+=\s*+("[^"<]{200,}|'[^'<]{200,})""", xml)
+    weight = max((len(namespace) // 10 for namespace in namespaces), default=1)
+    return weight * (xml.count(b"<") - xml.count(b"</") + xml.count(b"=") // 8)

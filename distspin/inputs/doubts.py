@@ -16,13 +16,19 @@ from distspin.radio.network.sites import Sites
 from distspin.radio.propagation.antennas import PATTERNS
 
 BY_LINK = (
-    "the diagonal varies and is stronger than the rest, so this seems to have a row for each link. Spins need all "
-    "four paths between two links: give a row for each node. If it has that, set the diagonal to 0."
+    "the diagonal varies and is stronger than most entries, so this seems to have a row for each link. Spins need "
+    "all four paths between two links: give a row for each node. If it has that, set the diagonal to 0."
 )
-"""What to tell the user about a matrix for which `is_by_link` holds."""
+"""What to tell the user about a matrix for which `is_by_link` or `seems_by_link` holds."""
 
 _DOMINANT_SHARE = 0.8
 """In a matrix by link, at least this share of the links hear themselves better than any other link does."""
+_RECEIVED_DBM = (-90, -10)
+"""A link's signal typically lies in this range. A noise floor lies below it, and a transmit power above."""
+_ABOVE_TYPICAL = 10
+"""A link's signal is usually at least this many times as strong as the median of its paths to other links."""
+_HIGH_GROUND_M = 100
+"""Among sites that are typically as high as this, a height of 0 is probably a blank."""
 _LEAST_RISE_M = 30
 """A steep link that rises less than this may well run from a street to a roof."""
 _OFF_BEAM_DB = 12
@@ -30,6 +36,8 @@ _OFF_BEAM_DB = 12
 _SURVEY_ERROR_M = 20
 """Two positions of one site may lie this far apart, but by no more than the share below of its shortest link."""
 _SURVEY_ERROR_SHARE = 0.1
+_TOWER_SHARE = 0.02
+"""Two sites that are closer than this share of their longest links are doubted, even if they have short links too."""
 _SAME_SPOT_M = 1
 """Sites as close as this are doubted, however short their links are."""
 _NEIGHBOURS_M = 8
@@ -56,15 +64,27 @@ def is_by_link(diagonal: Floats, strongest_other: Floats) -> bool:
     return bool(np.ptp(diagonal) > 0 and np.mean(diagonal > strongest_other) >= _DOMINANT_SHARE)
 
 
+def seems_by_link(diagonal_mw: Floats, rows_mw: list[list[float]]) -> bool:
+    """Tell the same of received powers, in which a link may well hear some other link better than itself.
+
+    `rows_mw` has the other entries of each row. This is enough for a doubt, but not for a refusal.
+    """
+    low_mw, high_mw = 10 ** (np.array(_RECEIVED_DBM) / 10)
+    typical_mw = np.array([np.median(row or [0.0]) for row in rows_mw])
+    if low_mw < np.median(diagonal_mw) < high_mw and is_by_link(diagonal_mw, _ABOVE_TYPICAL * typical_mw):
+        return True
+    return is_by_link(diagonal_mw, np.array([max(row, default=0.0) for row in rows_mw]))
+
+
 def doubts_about_sites(sites: Sites, *, joined_by_radius: bool) -> list[str]:
     """Return the doubts about a network of the kind `sites`.
 
     `joined_by_radius` says whether the sites were made from the ends that lie within `network.site_radius_m`.
     """
-    doubts = _steep_links(sites) + _duplex_links(sites) + _links_off_beam(sites)
+    doubts = (_steep_links(sites) or _sites_at_zero(sites)) + _duplex_links(sites) + _links_off_beam(sites)
     if close := _close_pairs(sites.position_m, sites.site[sites.ends]):
         gap_m, first, second = close[0]
-        cure = f"set {_radius_for(close)}" if joined_by_radius else "give them one name"
+        cure = f"set {_radius_for(close, sites.position_m[:, :2])}" if joined_by_radius else "give them one name"
         doubts.append(
             f"{counted(len(close), 'pair')} of sites may be one site each, such as "
             f"{first_few([sites.site_ids[first], sites.site_ids[second]])}, which are {gap_m:.2g} m apart. "
@@ -84,10 +104,11 @@ def doubts_about_positions(sites: Sites) -> list[str]:
     first_end, place = _places(points)
     if close := _close_pairs(points[first_end], place.reshape(-1, 2)):
         gap_m, *places = close[0]
+        radius = _radius_for(close, points[first_end])
         names = first_few(sites.link_ids[link] for link in sorted(long_links[first_end[places] // 2]))
         doubts.append(
             f"{counted(len(close), 'pair')} of ends may share a tower, such as those of the links {names}, which are "
-            f'{gap_m:.2g} m apart. If they do, set network.kind = "sites" and {_radius_for(close)}.'
+            f'{gap_m:.2g} m apart. If they do, set network.kind = "sites" and {radius}.'
         )
     return doubts
 
@@ -106,7 +127,20 @@ def _steep_links(sites: Sites) -> list[str]:
     )
     return [
         f"{_links(sites, steep)} would be steeper than 45°. {first_few([sites.link_ids[link]])} joins {left} and "
-        f"{right}, which are {run_m[link]:,.0f} m apart on the map. Give all heights from one level, such as the sea."
+        f"{right}, which are {run_m[link]:,.0f} m apart on the map. "
+        "If that is wrong, give all heights from one level, such as the sea."
+    ]
+
+
+def _sites_at_zero(sites: Sites) -> list[str]:
+    """Doubt a height of exactly 0 in a network that stands on high ground."""
+    height_m = sites.position_m[:, 2]
+    names = [sites.site_ids[site] for site in np.flatnonzero(height_m == 0)]
+    if not names or np.median(height_m) < _HIGH_GROUND_M:
+        return []
+    return [
+        f"the height of {counted(len(names), 'site')} ({first_few(names)}) is 0, and the others' median is "
+        f"{np.median(height_m[height_m != 0]):,.0f} m. If 0 stands for an unknown height, give the true one."
     ]
 
 
@@ -122,7 +156,9 @@ def _duplex_links(sites: Sites) -> list[str]:
     gap_m, route = cKDTree(routes).query(ends_m[:, ::-1].reshape(-1, 4))
     back = first_link[route]
     length_m = np.linalg.norm(ends_m[:, 0] - ends_m[:, 1], axis=1)
-    runs_back = gap_m < np.minimum(_NEIGHBOURS_M, _SURVEY_ERROR_SHARE * length_m)
+    shares_end = (ends_m == ends_m[back, ::-1]).all(axis=2).any(axis=1)  # A hub may serve two neighbours.
+    error_m = np.where(shares_end, _NEIGHBOURS_M, 2 * _SURVEY_ERROR_M)
+    runs_back = gap_m < np.minimum(error_m, _SURVEY_ERROR_SHARE * length_m)
     apart_db = np.abs(loss_db - loss_db[back])
     duplex = np.flatnonzero(runs_back & ((channel != channel[back]) | (apart_db > 0)) & (apart_db < _DUPLEX_DB))
     if not len(duplex):
@@ -176,13 +212,16 @@ def _close_pairs(position_m: Floats, link_sites: Ints) -> list[_ClosePair]:
     near = sites[(gap_m <= _SURVEY_ERROR_M) & (nearest != sites)]
     gap_m, other = gap_m[near], nearest[near]
 
-    shortest_m = np.full(len(sites), np.inf)
+    shortest_m, longest_m = np.full(len(sites), np.inf), np.zeros(len(sites))
     length_m = np.linalg.norm(points[link_sites[:, 0]] - points[link_sites[:, 1]], axis=1)
     between = link_sites[:, 0] != link_sites[:, 1]
     np.minimum.at(shortest_m, link_sites[between], length_m[between, None])
+    np.maximum.at(longest_m, link_sites, length_m[:, None])
     linked = csr_array((np.ones(link_sites.size), (link_sites.ravel(), link_sites[:, ::-1].ravel())))
     are_neighbours = (gap_m >= _NEIGHBOURS_M) & (linked[near].multiply(linked[other]).sum(axis=1) > 0)
+    are_linked = np.array([linked[pair] > 0 for pair in zip(near, other, strict=True)], dtype=bool)
     is_small = gap_m < _SURVEY_ERROR_SHARE * np.minimum(shortest_m[near], shortest_m[other])
+    is_small |= (gap_m < _TOWER_SHARE * np.minimum(longest_m[near], longest_m[other])) & ~are_linked
     close = (gap_m <= _SAME_SPOT_M) | (is_small & ~are_neighbours)
     first, second = np.sort([near[close], other[close]], axis=0).tolist()
     return sorted(set(map(_ClosePair, gap_m[close].tolist(), first, second)))
@@ -195,9 +234,16 @@ def _places(points: Floats) -> tuple[Ints, Ints]:
     return first_point, place
 
 
-def _radius_for(close: list[_ClosePair]) -> str:
-    """Write the key that makes one site of each of these pairs."""
-    return f"network.site_radius_m = {math.floor(close[-1].gap_m) + 1}"
+def _radius_for(close: list[_ClosePair], points: Floats) -> str:
+    """Write the key that makes one site of each of these pairs of `points`. It spans each chain of pairs."""
+    from scipy.sparse.csgraph import connected_components
+
+    _, first, second = zip(*close, strict=True)
+    count, chain = connected_components(csr_array((np.ones(len(close)), (first, second)), shape=(len(points),) * 2))
+    low, high = np.full((count, 2), np.inf), np.full((count, 2), -np.inf)
+    np.minimum.at(low, chain, points)
+    np.maximum.at(high, chain, points)
+    return f"network.site_radius_m = {math.floor(np.linalg.norm(high - low, axis=1).max()) + 1}"
 
 
 def _links(sites: Sites, links: Ints) -> str:

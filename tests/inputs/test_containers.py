@@ -92,6 +92,10 @@ def workbook_with(member, before, more):
 SWOLLEN = {
     "flat XML": lambda scale: zip_of({"doc.kml": "<kml>" + "<a/>" * 80_000 * scale + "</kml>"}),
     "nested XML": lambda scale: zip_of({"doc.kml": "<kml>" + "<a>" * 100_000 * scale}),
+    "namespace": lambda scale: f'<kml xmlns="{"u" * 1000 * scale}">' + "".join(f"<a{n}/>" for n in range(500 * scale)),
+    "attributes": lambda scale: "<kml " + " ".join(f'a{n}=""' for n in range(25_000 * scale)) + "/>",
+    "coordinates": lambda scale: "<kml>" + "8,4 " * 75_000 * scale + "</kml>",
+    "spaces": lambda scale: gzip.compress(b"a b c\n" + b"1 " * 500_000 * scale),
     "JSON": lambda scale: gzip.compress(b'{"type":"MultiPoint","coordinates":[%s[]]}' % (b"[0,0]," * 50_000 * scale)),
     "shapes": lambda scale: gzip.compress(b'{"type":"MultiPoint","coordinates":[%s[]]}' % (b"[0,0]," * 8000 * scale)),
     "sparse matrices": lambda scale: sparse_matrices(2 * scale),

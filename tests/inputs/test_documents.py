@@ -118,21 +118,28 @@ def network_link(href, name=""):
     return f"<NetworkLink><name>{name}</name><Link><href>{href}</href></Link></NetworkLink>"
 
 
-def document(*parts):
-    return f"<kml><Document><name>Fiber</name>{''.join(parts)}</Document></kml>"
+def document(*parts, name="Fiber"):
+    return f"<kml><Document><name>{name}</name>{''.join(parts)}</Document></kml>"
 
 
 def test_a_kmz_is_its_main_member_and_what_that_links_to(read):
     members = {
         "old.kml": document(lines_from_a("old", 0)),
         "doc.kml": document(network_link("layers/links.kml"), network_link("layers/glass.kml", "fiber")),
-        "layers/links.kml": document(lines_from_a("x", 1), *map(network_link, ["../doc.kml", "a%20b.kml", "a b.kml"])),
-        "layers/a b.kml": document(lines_from_a("y", 2), network_link("elsewhere.kml")),
-        "layers/glass.kml": document(lines_from_a("z", 3)),
+        "layers/links.kml": document(
+            lines_from_a("x", 1), *map(network_link, ["../doc.kml", "a%20b.kml", "a b.kml"]), name=""
+        ),
+        "layers/a b.kml": document(lines_from_a("y", 2), network_link("elsewhere.kml"), name=""),
+        "layers/glass.kml": document(lines_from_a("z", 3), name=""),
     }
     assert read(zip_of(members)).ids == ("x", "y")
     assert read.noted("left out 'old.kml'") and read.noted("1 network link") and read.noted("1 wired link")
     assert not read.noted("listed twice")
+    members["layers/a b.kml"] = document(lines_from_a("y", 2), name="Fiber")
+    assert read(zip_of(members)).ids == ("x",)
+    del members["layers/links.kml"]
+    with pytest.raises(InputError, match=r"no wireless links.*'layers/a b.kml' in the archive"):
+        read(zip_of(members))
 
 
 @pytest.mark.parametrize(
@@ -143,6 +150,9 @@ def test_a_kmz_is_its_main_member_and_what_that_links_to(read):
         ("Cable links/North", True),
         ("Fiber/Cable Hill", True),
         ("Acme Fiber/Wireless", False),
+        *((f"Acme Fiber/{name}", False) for name in ("PtMP", "PTP", "60 GHz", "Microwave")),
+        ("Fiber/PTP", True),
+        ("Non-fiber", False),
         ("Cable Hill", False),
         ("Copper Mountain/Active", False),
     ],
@@ -167,6 +177,33 @@ def test_an_item_of_many_lines_is_like_a_folder(read):
     assert len(read(geojson(vpn, ("LineString", [a, b], {})))) == 1 and read.noted("2 wired links")
 
 
+@pytest.mark.parametrize(
+    ("properties", "links"),
+    [({"name": "VPN"}, 1), ({"layer": "Fiber"}, 1), ({"name": "Fiber hut to Hill"}, 2), ({"name": "Tunnel"}, 2)],
+)
+def test_one_line_may_be_wired_by_its_name_or_layer(read, properties, links):
+    a, b, c = PLACES.values()
+    assert len(read(geojson(("MultiLineString", [[a, c]], properties), ("LineString", [a, b], {})))) == links
+
+
+def test_pins_whose_heights_count_from_two_levels(read):
+    pin = "<Placemark><Point><altitudeMode>{}</altitudeMode><coordinates>{},47,9</coordinates></Point></Placemark>"
+    read(document(lines_from_a("x", 0), pin.format("absolute", 8), pin.format("relativeToGround", 8.001)))
+    assert read.noted("above the sea and others")
+
+
+@pytest.mark.parametrize(
+    "ends",
+    [
+        "<r:left><r:power>3</r:power></r:left><r:right><r:power>13</r:power></r:right>",
+        '<r:radio left_power="3" right_power="13"/>',
+    ],
+)
+def test_data_in_a_namespace_may_give_each_end_its_own(read, ends):
+    data = f'<ExtendedData xmlns:r="r">{ends}</ExtendedData>'
+    assert read(document(lines_from_a("x", 0, data=data))).sites.power_dbm.tolist() == [3, 13]
+
+
 def test_folders_that_a_property_overrules_are_named(read):
     data = '<ExtendedData><Data name="type"><value>PtP</value></Data></ExtendedData>'
     content = document(lines_from_a("x", 0, data=data), in_folders("Fiber", lines_from_a("y", 1)))
@@ -187,7 +224,11 @@ def test_a_link_across_the_antimeridian_is_one_link(read, tmp_path):
     other = ("LineString", [west, north], {})
     # The same two links, half a turn of the Earth away.
     clean = read("lon1,lat1,lon2,lat2\n-0.02,-17,0.03,-17.01\n-0.02,-17,-0.02,-16.99")
+    read(geojson(*(("LineString", part, {"name": "x"}) for part in parts)))
+    assert read.noted("antimeridian")
     for content in (
+        "lon1,lat1,lon2,lat2\n179.98,-17,180.03,-17.01\n179.98,-17,179.98,-16.99",
+        geojson(("MultiLineString", [[west, [179.9999999, -17.004]], [[-179.9999999, -17.004], east]], {}), other),
         geojson(("MultiLineString", parts, {}), other),
         geojson(("MultiLineString", parts[::-1], {}), other),
         geojson(("LineString", [west, [180.03, -17.01]], {}), other),

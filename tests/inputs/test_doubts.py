@@ -75,6 +75,12 @@ def test_a_nearly_vertical_link(read, content):
     assert not read.noted("steeper")
 
 
+@pytest.mark.parametrize(("height_m", "doubted"), [(200, True), (30, False)])
+def test_a_height_of_zero_on_high_ground(read, height_m, doubted):
+    read("left,right\nA,B\nB,C", sites=f"site,x,y,height\nA,0,0,{height_m}\nB,300,0,0\nC,600,0,{height_m}")
+    assert read.noted("('B') is 0") == doubted
+
+
 def test_a_short_link_up_to_a_roof_is_not_doubted(read):
     read(f"{XY},height1,height2\n0,0,15,0,2,25", kind="sites")
     assert not read.noted("steeper")
@@ -87,6 +93,12 @@ def test_an_fdd_link(read, keys):
     assert len(read(FDD.replace("47,8.01,47,8,", "47,8,47,8.01,"), **keys)) == 2 and not read.noted("FDD")
 
 
+@pytest.mark.parametrize(("back", "doubted"), [("47.0002,8.01,47.0002,8", True), ("47.0002,8.01,47,8", False)])
+def test_an_fdd_link_that_was_surveyed_twice(read, back, doubted):
+    read(FDD.replace("47,8.01,47,8", back))
+    assert read.noted("FDD") == doubted
+
+
 def test_a_backup_in_another_band_is_no_fdd_link(read):
     assert len(read(FDD.replace("28200", "5500"))) == 2 and not read.noted("FDD")
 
@@ -97,6 +109,17 @@ def test_two_lines_either_side_of_a_pin(read):
     assert len(read(content).sites.site_ids) == 4
     sites = read(content, **suggested(note_with(read, "18 m apart"), "site_radius_m")).sites
     assert len(sites.site_ids) == 3 and "Hill" in sites.site_ids and not read.noted("m apart")
+
+
+@pytest.mark.parametrize(
+    "rows",
+    ["0,0,1500,0\n0,11,0,1500\n0,22,-1500,0", "9,0,1500,0\n-9,0,-1500,0\n9,0,100,60"],
+    ids=["chain", "short link"],
+)
+def test_the_suggested_radius_makes_one_tower(read, rows):
+    read(f"{XY}\n{rows}", kind="sites")
+    cure = suggested(note_with(read, "one site each"), "site_radius_m")
+    assert len(read(f"{XY}\n{rows}", kind="sites", **cure).sites.site_ids) == 4
 
 
 def test_ends_that_may_share_a_tower(read):
@@ -147,6 +170,16 @@ def test_a_matrix_by_link(read, matrix, values):
     assert not read.noted("all four paths")
 
 
+def test_a_matrix_by_link_in_which_links_disturb_each_other():
+    rng, notes = np.random.default_rng(0), []
+    senders = rng.uniform(0, 200, (40, 2))
+    receivers = senders + rng.uniform(-20, 20, (40, 2))
+    dbm = -30 - 30 * np.log10(1 + np.linalg.norm(senders[:, None] - receivers, axis=2))
+    assert np.mean(dbm.argmax(axis=1) == np.arange(40)) < 0.8
+    network_of(dbm, notes)
+    assert any("all four paths" in note for note in notes)
+
+
 @pytest.mark.parametrize("diagonal", [[-30] * 4, [20, 23, 20, 17], [-95, -96, -94, -97], list("xxxx")])
 def test_other_diagonals_are_not_doubted(read, diagonal):
     matrix = BY_NODE.astype(object)
@@ -161,6 +194,23 @@ def test_an_ignored_column_with_a_radios_unit(read):
     assert read.noted("ignored 'TX1 (dBm)', 'TX2 (dBm)', which")
     mapped = read(content, columns={"left_power_dbm": "TX1 (dBm)", "right_power_dbm": "TX2 (dBm)"})
     assert db(mapped.snr / assumed.snr)[0] == pytest.approx([-10, -7]) and not read.notes
+
+
+def test_a_radios_unit_may_stand_anywhere_in_a_header(read):
+    read(f"{XY},TX1 (dBm) A,P1 (W)\n0,0,100,0,10,1")
+    assert read.noted("ignored 'TX1 (dBm) A', 'P1 (W)', which")
+
+
+@pytest.mark.parametrize("line", ["\n", "# \n", ",,,\n"])
+def test_endless_blank_lines_are_refused(read, monkeypatch, line):
+    monkeypatch.setattr("distspin.inputs.tables.sheet._MAX_EMPTY_LINES", 5)
+    assert len(read(f"{XY}\n0,0,90,0\n" + line * 5)) == 1
+    assert "over 5 blank lines" in refusal(read, f"{XY}\n0,0,90,0\n" + line * 6)
+
+
+def test_endless_rows_of_links_are_refused(read, monkeypatch):
+    monkeypatch.setattr("distspin.inputs.sites.rows.MAX_LINKS", 5)
+    assert "line 7: there are over 5 rows" in refusal(read, XY + "\n0,0,90,0" * 6)
 
 
 @pytest.mark.parametrize("command", ["run", "plan", "check"])
@@ -256,11 +306,13 @@ def test_an_id_that_is_listed_each_way_is_not_sent_to_be_doubled(read):
     rows = f"link,{DEGREES},frequency\na,47,8,47,8.01,28200\n"
     message = refusal(read, rows + "a,47,8.01,47,8,29208")
     assert "FDD" in message and "network.columns" not in message
+    assert "FDD" in refusal(read, rows + "a,47,8,47,8.01,29208")
     other = rows + "a,47.1,8,47.1,8.01,29208"
     assert len(read(other, **suggested(refusal(read, other), r"columns\.link"))) == 2
 
 
 def test_a_link_that_is_too_far_away_is_quoted(read):
+    assert "lies at lat 0, lon 0," in refusal(read, f"{DEGREES}\n47,8,0,0")
     assert "line 3: this link lies at lat 8.01, lon 47.1," in refusal(
         read, f"{DEGREES}\n47,8,47,8.01\n47.1,8,8.01,47.1"
     )

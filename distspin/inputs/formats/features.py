@@ -4,13 +4,13 @@ The lines become a table of links, whose columns are their coordinates and their
 means what a column of that name means in a table.
 """
 
-import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any, NamedTuple
 
+from distspin.errors import InputError
 from distspin.inputs.account import counted, first_few
 from distspin.inputs.budget import Budget
 from distspin.inputs.scenario.network_keys import SitesNetwork
@@ -30,9 +30,13 @@ _MAX_PROPERTIES, _MAX_FIELDS = 400, 10_000_000
 _ALSO_IN_PLACE_NAMES = re.compile(r"\b(cable|copper|wire|tun|tunnel|eth)\b")
 _WORDS_OF_LINKS = re.compile(
     r"(link|line|connection|route|run|path|layer|network|backhaul|backbone|uplink|type|linktype)s?|\d\w*|cat\d\w*"
-    r"|active|inactive|planned|proposed|existing|new|old|buried|aerial|underground|coax|lan|ip|gre|ipsec|and"
+    r"|active|inactive|planned|proposed|existing|new|old|buried|aerial|underground|coax|lan|ip|gre|ipsec|optic|and"
 )
 """Words that may stand beside one such as `cable` in a name that means cables, and not a place."""
+_TOPOLOGY = re.compile(r"(?i)\b(ptm?p|p2m?p)\b")
+"""Point-to-point and point-to-multipoint, which usually mean radio links."""
+_CUT_DEGREES = 1e-5
+"""A line that is cut at the antimeridian may stop short of it by this much, which is about a metre."""
 
 Vertex = list[str]
 """The longitude, the latitude and the height, which may be blank."""
@@ -46,7 +50,7 @@ class Shape(NamedTuple):
 
 
 class Feature(NamedTuple):
-    """A shape on a map. `groups` name what it stands in, from the outside in: folders, and an item of many lines."""
+    """A shape on a map. `groups` name what it stands in, from the outside in: folders, a layer and its own item."""
 
     number: int
     shape: Shape
@@ -74,8 +78,10 @@ class Map:
             else:
                 whole.append(shape)
         name = properties.get("name") or properties.get("Name", "")
-        is_group = sum(len(shape.ends) == 2 for shape in whole) > 1 and is_wired(name)
-        groups = (*folders, name) if is_group else folders
+        layer = properties.get("layer") or properties.get("Layer", "")  # A GIS adds this when it merges layers.
+        groups = (*folders, layer) if is_wired(layer) else folders
+        if is_wired(name) and (_means_only_cables(name) or sum(len(shape.ends) == 2 for shape in whole) > 1):
+            groups = (*groups, name)
         self.features += [Feature(number, shape, properties, groups) for shape in whole or [Shape([])]]
 
 
@@ -84,11 +90,17 @@ def _joined(first: Shape, second: Shape) -> Shape | None:
     if len(first.ends) < 2 or len(second.ends) < 2:
         return None
     (start, cut), (resumed, end) = first.ends, second.ends
-    if {loose_number(cut[0]), loose_number(resumed[0])} != {180, -180}:
+    if _side_of_cut(cut) * _side_of_cut(resumed) != -1:
         return None
-    if loose_number(cut[1]) != loose_number(resumed[1]):
+    if abs((loose_number(cut[1]) or 0) - (loose_number(resumed[1]) or 0)) > _CUT_DEGREES:
         return None
     return Shape([start, end], first.has_bends or second.has_bends)
+
+
+def _side_of_cut(vertex: Vertex) -> int:
+    """Return 1 for a vertex at 180° east, -1 for one at 180° west, and 0 for any other."""
+    longitude = loose_number(vertex[0]) or 0
+    return next((side for side in (1, -1) if abs(longitude - 180 * side) <= _CUT_DEGREES), 0)
 
 
 def as_field(value: Any) -> str:
@@ -116,6 +128,8 @@ def read_features(source: Source, drawn: Map, keys: SitesNetwork, form: str) -> 
         source.note(f"left out {counted(others, 'shape')}, being neither point nor line.")
     if bent := [line.properties.get("name") or f"feature {line.number}" for line in lines if line.shape.has_bends]:
         source.note(f"took {counted(len(bent), 'line')} with bends as one link from end to end: {first_few(bent)}.")
+    if cut := [f"feature {line.number}" for line in lines if any(map(_side_of_cut, line.shape.ends))]:
+        source.note(f"{first_few(cut)} end on the antimeridian. If a link was cut in two there, draw it as one line.")
 
     table = _table(source, lines, [*columns.DEGREES, *columns.HEIGHTS])
     _note_unused_groups(table, lines)
@@ -131,7 +145,12 @@ def read_features(source: Source, drawn: Map, keys: SitesNetwork, form: str) -> 
         )
         for row in point_table.rows()
     ]
-    inventory = read_by_coordinates(table, columns.DEGREES, keys, landmarks)
+    try:
+        inventory = read_by_coordinates(table, columns.DEGREES, keys, landmarks)
+    except InputError as error:
+        if drawn.left_out and len(source.account.left_out.get("wired links", ())) == len(lines):
+            raise InputError(f"{error} Also left out: {', and '.join(drawn.left_out)}.") from error
+        raise
     table.record(f"the lines of {form}, whose ends that meet are a site")
     if points:
         point_table.record(f"the points of {form}")
@@ -145,6 +164,12 @@ def _is_place(name: str) -> bool:
     return is_wired(name) and not is_wired(words) and not all(map(_WORDS_OF_LINKS.fullmatch, words.split()))
 
 
+def _means_only_cables(name: str) -> bool:
+    """Tell whether a name can mean nothing but cables. `VPN` does, but `Fiber hut to Hill` and `Tunnel` do not."""
+    words = _ALSO_IN_PLACE_NAMES.sub("", re.sub(r"[\W_]+", " ", name.casefold())).split()
+    return any(map(is_wired, words)) and all(is_wired(word) or _WORDS_OF_LINKS.fullmatch(word) for word in words)
+
+
 @lru_cache(maxsize=1000)
 def _folder(groups: tuple[str, ...]) -> str:
     """Return the column `folder` of a feature, which gives a line its type if no property does.
@@ -153,6 +178,8 @@ def _folder(groups: tuple[str, ...]) -> str:
     """
     names = [name for name in groups if not _is_place(name)]
     start = max((index for index, name in enumerate(names) if is_wired(name)), default=-1)
+    if any(map(_TOPOLOGY.search, names[start:][1:])) and not _means_only_cables(names[start]):
+        return names[-1]  # In `Acme Fiber/PtMP`, the outer name is that of a company.
     return "/".join(names[start:])
 
 
@@ -170,21 +197,14 @@ def _note_unused_groups(table: Table, lines: list[Feature]) -> None:
         )
 
 
-def _longitude(text: str) -> str:
-    """Bring a longitude within ±180. A map that spans the antimeridian may count on beyond it."""
-    degrees = loose_number(text)
-    if degrees is None or not 180 < abs(degrees) <= 360:
-        return text
-    return f"{math.remainder(degrees, 360):.10f}"
-
-
 def _table(source: Source, features: list[Feature], geometry: list[columns.Column]) -> Table:
     """Make a table with a row for each feature.
 
     The `geometry` columns come first: the longitudes of the ends, then their latitudes, then their heights.
     After them comes each property that has a value in some feature.
     """
-    properties = (item for feature in features for item in feature.properties.items())
+    by_item = {feature.number: feature.properties for feature in features}  # The shapes of one item share them.
+    properties = (entry for item in by_item.values() for entry in item.items())
     names = list(dict.fromkeys(name for name, value in properties if not is_missing(value)))
     has_folders = any(feature.groups for feature in features) and "folder" not in map(str.lower, names)
     if len(names) > _MAX_PROPERTIES or len(names) * len(features) > _MAX_FIELDS:
@@ -192,7 +212,7 @@ def _table(source: Source, features: list[Feature], geometry: list[columns.Colum
     rows = []
     for feature in features:
         ends = feature.shape.ends
-        fields = [_longitude(end[0]) for end in ends] + [end[axis] for axis in (1, 2) for end in ends]
+        fields = [end[axis] for axis in (0, 1, 2) for end in ends]
         texts = [feature.properties.get(name, "") for name in names]
         if has_folders:
             texts.append(_folder(feature.groups))

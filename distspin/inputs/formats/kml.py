@@ -2,6 +2,7 @@
 
 import posixpath
 import re
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 from urllib.parse import unquote
@@ -10,9 +11,12 @@ from distspin.errors import InputError
 from distspin.inputs.account import counted, first_few
 from distspin.inputs.budget import Budget, xml_elements
 from distspin.inputs.formats.features import MAX_DEPTH, Map, Shape
+from distspin.inputs.sites.inventory import UniqueNames
+from distspin.inputs.tables.columns import SIDE_WORDS
 from distspin.inputs.tables.source import Source
 
 _ROOTS = ("kml", "Document", "Folder", "Placemark")
+_SHAPES = ("Point", "LineString")
 _OTHER_XML = {
     "graphml": "GraphML. From Python, pass networkx.read_graphml(file)",
     "gexf": "a GEXF graph. From Python, pass networkx.read_gexf(file)",
@@ -48,13 +52,13 @@ class _Reader:
         self._source, self._map = source, Map(budget)
         self._members, self._unread = members, dict.fromkeys(members)
         self._placemarks = self._outside_links = self._demands = 0
-        self._line_modes: set[str] = set()
+        self._modes: set[str] = set()
 
     def read(self, member: str) -> Map:
         self._read_member(member, 0, ())
-        if self._line_modes >= set(_MODES_WITH_HEIGHT):
+        if self._modes >= set(_MODES_WITH_HEIGHT):
             self._source.note(
-                "some lines' heights are above the sea and others' above the ground, but all count from one level."
+                "some heights are above the sea and others above the ground, but all count from one level."
             )
         left_out = self._map.left_out
         if self._outside_links:
@@ -72,10 +76,10 @@ class _Reader:
         if _tag(root) not in _ROOTS:
             other = f"XML with the root <{_tag(root)[:40]}>, not KML. Give the links as KML, GeoJSON or CSV"
             raise self._source.error(f"this is {_OTHER_XML.get(_tag(root), other)}.")
-        self._walk(member, root, depth, folders)
+        self._walk(member, root, depth, folders, is_layer=depth > 0)
 
     def _walk(self, member: str, element: Any, depth: int, folders: tuple[str, ...], *, is_layer: bool = False) -> None:
-        """Read an element of `member` that stands in `folders`. A document within another is a layer, like a folder."""
+        """Read an element of `member` that stands in `folders`. An inner or linked document is like a folder."""
         if depth > MAX_DEPTH:
             raise self._source.error(f"this is nested over {MAX_DEPTH} deep. Flatten its folders.")
         tag = _tag(element)
@@ -87,7 +91,7 @@ class _Reader:
             self._follow(member, element, depth, folders)
         else:
             for child in element:
-                self._walk(member, child, depth + 1, folders, is_layer=tag != "kml")
+                self._walk(member, child, depth + 1, folders, is_layer=is_layer or tag != "kml")
 
     def _follow(self, member: str, network_link: Any, depth: int, folders: tuple[str, ...]) -> None:
         """Read the member that a network link leads to, unless it has been read."""
@@ -105,7 +109,7 @@ class _Reader:
         if _DEMAND_FOLDER in folders:
             self._demands += 1
             return
-        self._line_modes |= {_text(line, "altitudeMode") for line in placemark.iter() if _tag(line) == "LineString"}
+        self._modes |= {_text(part, "altitudeMode") for part in placemark.iter() if _tag(part) in _SHAPES}
         shapes = _shapes(self._source, self._placemarks, placemark)
         self._map.add(self._placemarks, shapes, _properties(placemark), folders)
 
@@ -118,7 +122,8 @@ def _parse(source: Source, text: str, budget: Budget) -> Any:
     # Descriptions often hold much HTML as plain text, which is not parsed.
     markup = re.sub(rb"(?s)<!\[CDATA\[.*?(?:\]\]>|\Z)", b"", text.encode(errors="replace"))
     budget.spend(xml_elements(markup), "XML elements", bytes_each=150)
-    budget.spend(text.count(","), "coordinates", bytes_each=40)
+    budget.spend(max(markup.count(b"=") - markup.count(b"<"), 0), "XML attributes", bytes_each=300)
+    budget.spend(text.count(","), "coordinates", bytes_each=80)
     try:
         return ElementTree.fromstring(_with_prefixes_declared(re.sub(r"\A(\s*+)<\?xml[^>]*>", r"\1", text)))
     except DefusedXmlException as error:
@@ -165,19 +170,29 @@ def _properties(placemark: Any) -> dict[str, str]:
 
 
 def _own_data(extended_data: Any) -> Iterator[tuple[str, str]]:
-    """Yield the names and values of data that a program keeps in its own namespace, as in `<rf:power>23</rf:power>`."""
-    stack = list(reversed(extended_data))
+    """Yield the names and values of data that a program keeps in its own namespace, as in `<rf:power>23</rf:power>`.
+
+    Attributes count too. A name that is unclear alone gets its parent's before it, as in `left.power`.
+    """
+    found = []
+    stack = [("", element) for element in reversed(extended_data)]
     while stack:
-        element = stack.pop()
-        if _tag(element) not in ("Data", "SchemaData", "ExtendedData"):
-            yield _tag(element), (element.text or "").strip()
-            stack += reversed(element)
+        parent, element = stack.pop()
+        if (tag := _tag(element)) not in ("Data", "SchemaData", "ExtendedData"):
+            found.append((parent, tag, (element.text or "").strip()))
+            found += [(tag, key.rpartition("}")[2], value.strip()) for key, value in element.items()]
+            stack += [(tag, child) for child in reversed(element)]
+    uses, names = Counter(name for _, name, value in found if value), UniqueNames()
+    for parent, name, value in found:
+        is_unclear = uses[name] > 1 or parent.lower() in SIDE_WORDS or name == "id"
+        if value:
+            yield names.new(f"{parent}.{name}" if parent and is_unclear else name), value
 
 
 def _shapes(source: Source, number: int, placemark: Any) -> Iterator[Shape]:
     """Yield each point and line in a placemark."""
     for element in placemark.iter():
-        if _tag(element) in ("Point", "LineString"):
+        if _tag(element) in _SHAPES:
             # Spaces separate the vertices, so those next to a comma are removed first.
             coordinates = ",".join(part.strip() for part in _text(element, "coordinates").split(","))
             vertices = coordinates.split()

@@ -11,6 +11,7 @@ import numpy as np
 
 from distspin.errors import InputError
 from distspin.inputs.account import Account, first_few
+from distspin.inputs.budget import MAX_LINKS
 from distspin.inputs.doubts import doubts_about_positions, doubts_about_sites
 from distspin.inputs.memory import check_memory
 from distspin.inputs.networks.archive import check_network, load_network
@@ -30,7 +31,6 @@ from distspin.radio.propagation.random_cells import joined_into_cells
 from distspin.radio.propagation.site_gains import sites_network
 
 SPARSE_ABOVE_LINKS = 500
-MAX_LINKS = 200_000
 
 
 def build_network(scenario: Scenario, notes: list[str] | None = None) -> RadioNetwork:

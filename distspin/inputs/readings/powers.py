@@ -9,7 +9,7 @@ import numpy as np
 
 from distspin.errors import InputError, for_caller
 from distspin.inputs.account import counted
-from distspin.inputs.doubts import BY_LINK, is_by_link
+from distspin.inputs.doubts import BY_LINK, seems_by_link
 from distspin.inputs.readings import lists, matrices
 from distspin.inputs.readings.entries import Entries
 from distspin.inputs.scenario.network_keys import MeasuredNetwork
@@ -95,10 +95,10 @@ def read_powers(source: Source, keys: MeasuredNetwork) -> tuple[Powers, set[str]
     averages = _average(table, list(pair_index), np.asarray(pairs), np.asarray(lines), np.asarray(milliwatts), keys)
     powers = dict(zip(pair_index, averages, strict=True))
     if diagonal.keys() == nodes:
-        strongest = dict.fromkeys(diagonal, 0.0)
+        rows: dict[str, list[float]] = {node: [] for node in diagonal}
         for (tx, _), power in powers.items():
-            strongest[tx] = max(strongest[tx], power)
-        if is_by_link(np.array(list(diagonal.values())), np.array(list(strongest.values()))):
+            rows[tx].append(power)
+        if seems_by_link(np.array(list(diagonal.values())), list(rows.values())):
             table.note(BY_LINK)
     return powers, nodes
 

@@ -54,12 +54,14 @@ def to_metres(table: Table, lines: list[int], degrees: Floats, what: str, *, che
     radius = _EQUATOR_M / np.sqrt(1 - _ECCENTRICITY_SQUARED * np.sin(lat) ** 2)
     points = radius[..., None] * up * [1, 1, 1 - _ECCENTRICITY_SQUARED]
     offsets = points - np.median(points, axis=(0, 1))
-    distance = np.linalg.norm(offsets, axis=-1).max(axis=1)
+    distance = np.linalg.norm(offsets, axis=-1)
     if checked and distance.max() > MAX_RADIUS_M:
-        row = int(distance.argmax())
-        farthest = degrees[row, np.linalg.norm(offsets[row], axis=-1).argmax()]
+        # A position of 0, 0 is usually a blank, so it is blamed before any other.
+        at_zero = (distance > MAX_RADIUS_M) & ~degrees.any(axis=-1)
+        row, point = np.argwhere(at_zero if at_zero.any() else distance == distance.max())[0]
+        farthest = degrees[row, point]
         there, middle = (f"lat {y:.8g}, lon {x:.8g}" for x, y in (farthest, np.median(degrees, axis=(0, 1))))
-        problem = f"this {what} lies at {there}, {distance[row] / 1000:,.0f} km from the middle of the network"
+        problem = f"this {what} lies at {there}, {distance[row, point] / 1000:,.0f} km from the middle of the network"
         raise table.error(lines[row], f"{problem} at {middle}. Correct it, or give positions in metres.")
     return _on_map(offsets, up)
 

@@ -3,10 +3,12 @@
 import re
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import NamedTuple
 
 from distspin.errors import InputError
 from distspin.inputs.account import counted, first_few
+from distspin.inputs.budget import MAX_LINKS
 from distspin.inputs.sites.inventory import Settings, UniqueNames
 from distspin.inputs.sites.settings import bind_settings, read_height, read_settings
 from distspin.inputs.tables import columns
@@ -15,7 +17,7 @@ from distspin.inputs.tables.source import Source
 from distspin.inputs.tables.table import Table
 
 _WIRED = re.compile(r"\b(eth(ernet)?|wired?|fib(er|re)(optic)?|cabled?|copper|vpn|tun(nel)?|wireguard|dtd)\b")
-_WIRELESS = re.compile(r"\b(air|wireless|radio|wi ?fi)\b")
+_WIRELESS = re.compile(r"\b(air|wireless|radio|wi ?fi|microwave|mm ?wave|\d*ghz|non (fib(er|re)|wired|cabled?))\b")
 _LEFT_ONLY = ("azimuth_deg", "slot")
 """Settings that a link's ends cannot share, so that a column for the whole link means its left end."""
 
@@ -119,6 +121,8 @@ def read_link_rows(
     If there are no `axes`, every end must have a name. With `skip_wired`, links whose type is a cable are left out.
     `with_levels` also reads the levels that were measured on the links.
     """
+    if beyond := next(islice(table.rows(), MAX_LINKS, None), None):
+        raise table.error(beyond[0], f"there are over {MAX_LINKS:,} rows of links. Use fewer, and list each link once.")
     by_side = _bind_end_settings(table, settings)
     levels = _bind_levels(table) if with_levels else [{}, {}]
     if skip_wired:
@@ -247,9 +251,12 @@ def name_links(table: Table, links: list[LinkRow]) -> None:
     for number, link in enumerate(links, start=1):
         if link.name and table.has_own_header and (first := first_rows.setdefault(link.name, link)) is not link:
             hint = 'Rename one, or have all links named anew with network.columns.link = "".'
-            there, back = ([end.name or end.position for end in ends] for ends in (first.ends, link.ends[::-1]))
-            if there == back and first.band != link.band:
-                hint = "It runs back on another frequency, so it is probably FDD, which has no spin. Remove both rows."
+            there, again = ({end.name or end.position for end in row.ends} for row in (first, link))
+            if there == again and first.band != link.band:
+                hint = (
+                    "It joins the same ends on another frequency, so it is probably FDD, which has no spin. "
+                    "Remove both rows. If they are two TDD links, rename one."
+                )
             raise table.error(link.line, f"the link id {link.name!r} is on line {first.line} too. {hint}")
         left, right = (end.name for end in link.ends)
         link.name = names.new(link.name or (f"{left}-{right}" if left and right else str(number)))

@@ -72,6 +72,7 @@ _SIDES = {
     "left": ("left", "l", "a", "1", "tx", "src", "source", "from", "start", "bs", "ap", "local"),
     "right": ("right", "r", "b", "2", "rx", "dst", "destination", "to", "end", "ue", "sta", "z", "target", "remote"),
 }
+SIDE_WORDS = {word for words in _SIDES.values() for word in words}
 _END_NOUNS = ("site", "node", "radio", "tower", "end", "point", "endpoint", "station", "device")
 
 

@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 from pathlib import Path
 
 from distspin.errors import InputError
@@ -19,6 +20,8 @@ UNCOMPUTED = "#UNCOMPUTED!"
 """The text of a workbook's field that holds a formula and no value."""
 
 _DELIMITERS = (",", ";", "\t", "|", SPACES)
+_MAX_EMPTY_LINES = 1_100_000
+"""The most blank lines and comments. A spreadsheet may export all of its 1,048,576 rows."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +42,13 @@ class Sheet:
 def text_sheets(path: Path, text: str) -> list[Sheet]:
     """Return a sheet for each delimiter that the text might use. The right one is that in which a table is found."""
     delimiters = max(text.count(delimiter) for delimiter in _DELIMITERS if delimiter != SPACES)
-    Budget(path).spend(delimiters, "cells", bytes_each=8)
+    budget = Budget(path)
+    budget.spend(delimiters, "cells", bytes_each=8)
+    empty_lines = re.finditer(r'\n(?=[ \t,;|"]*+[\n#%])', text)
+    if next(islice(empty_lines, _MAX_EMPTY_LINES, None), None):
+        raise InputError(f"{path}: holds over {_MAX_EMPTY_LINES:,} blank lines and comments. Remove them.")
+    for long_line in re.finditer(r"(?m)^.{100000,}", text):  # All the cells of a row are held at once.
+        budget.spend(long_line.end() - long_line.start(), "cells", bytes_each=40)
     return [Sheet(partial(_text_rows, path, text, delimiter), delimiter) for delimiter in _DELIMITERS]
 
 

@@ -21,8 +21,8 @@ from distspin.inputs.tables.sheet import SPACES, UNCOMPUTED, Row, Sheet
 _MAX_PADDED_FIELDS = 50_000_000
 """Short rows are padded to the header's width. Without this limit, a small file with a wide header could take hours."""
 
-_RADIO_UNITS = {"dbm", "dbw", "mw", "dbi", "dbd", "mhz", "ghz"}
-"""The user is told of an ignored column in one of these units, whatever its name."""
+_RADIO_UNIT = re.compile(r"(?i)(?<![a-z])(dbm|dbw|mw|dbi|dbd|mhz|ghz)(?![a-z])")
+"""The user is told of an ignored column that is in watts, or has one of these units anywhere in its header."""
 
 _SPREADSHEET_ERRORS = {"#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!", "#SPILL!", "#NV", "#BEZUG!"}
 
@@ -173,7 +173,8 @@ class Table:
         doubtful = [
             title
             for title, (name, unit) in {title: split_header(title) for title in ignored}.items()
-            if (MAY_MATTER.search(name) or unit in _RADIO_UNITS) and name not in self._switched_off
+            if (MAY_MATTER.search(name) or unit in ("w", "dbm") or _RADIO_UNIT.search(title))
+            and name not in self._switched_off
         ]
         if doubtful:
             self.note(f"ignored {first_few(doubtful, 12)}, which may matter. network.columns can say what a column is.")
@@ -228,6 +229,8 @@ class Table:
     def value(self, row: Row, column: Column) -> float:
         """Return the row's number in `column`, converted to the usual unit. Refuse one outside the column's span."""
         value = self.number(row[0], self.field(row, column), column) * self._factor[column.name]
+        if column.name.endswith("lon") and 180 < abs(value) <= 360:  # A longitude may count on past the antimeridian.
+            value = round(math.remainder(value, 360), 10)
         low, high = column.span
         if not low <= value <= high:
             span = f"±{high:,.0f}" if low == -high else f"{low:g} to {high:g}"
