@@ -68,7 +68,10 @@ class CellSettings:
     def common(self, setting: str) -> list[Any]:
         """Return each radio's value of a setting that all radios of a cell share, or None where the cell has none."""
         given = [radio.settings.get(setting) for radio in self._radios]
-        return self._by_cell(given, f"differ in {setting}. Both ends of a TDD link share it; correct one.")
+        problem = f"differ in {setting}. Both ends of a TDD link share it; correct one."
+        if setting in ("frequency_mhz", "channel"):
+            problem += " If the link is FDD, it has no spin: remove it."
+        return self._by_cell(given, problem)
 
     def slots(self, account: Account) -> Ints:
         """Return each radio's slot, or -1 where no radio of its cell has one."""
