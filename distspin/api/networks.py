@@ -10,7 +10,7 @@ import numpy as np
 
 from distspin.api import PathLike
 from distspin.core.network import Network, hold_network
-from distspin.core.spins import GivenSpin, Spins, complete_spins, given_spins
+from distspin.core.spins import GivenSpin, Spins, complete_spins, given_spins, spins_of_slots
 from distspin.inputs.networks.build import build_network
 from distspin.inputs.scenario.keys import utility_of
 from distspin.inputs.scenario.load import ScenarioSource, Shaped, open_scenario
@@ -19,9 +19,10 @@ from distspin.radio.arrays import Ints
 from distspin.radio.network.model import RadioNetwork
 from distspin.results.evaluation.evaluate import Evaluation, evaluate_spins
 from distspin.results.payoff.window import final_network
+from distspin.results.plan.result import PlanResult
 from distspin.results.run.result import Result
 from distspin.results.saved.folder import RESULT, load_final_network, load_result
-from distspin.results.saved.plans import PLAN, load_plan
+from distspin.results.saved.plans import PLAN, slots_file
 
 
 def network(
@@ -98,7 +99,7 @@ def evaluate(
         progress("Network", 0, 1)
         start = build_network(checked, notes)
         final = final_network(checked, start)
-        given = _final_spins(spins, start, final, notes)
+        given, plan_baseline = _final_spins(spins, start, final, notes)
         if isinstance(spins, Result | Evaluation) and spins.seed != checked.seed:
             utility = final.utility(given, utility_of(checked))
             if not math.isclose(utility, spins.utility):
@@ -106,19 +107,26 @@ def evaluate(
                     f"These spins come from the seed {spins.seed}, where their utility was {spins.utility:,.2f}. Here "
                     f"the seed is {checked.seed} and the utility {utility:,.2f}, so this may be another network."
                 )
-        return evaluate_spins(checked, start, final, given, notes, progress)
+        return evaluate_spins(checked, start, final, given, plan_baseline, notes, progress)
 
 
-def _final_spins(spins: Any, start: RadioNetwork, final: RadioNetwork, notes: list[str]) -> Ints:
-    """Return the spins of the links of `final`. The user may give those of the other links of `start` too."""
+def _final_spins(spins: Any, start: RadioNetwork, final: RadioNetwork, notes: list[str]) -> tuple[Ints, dict[str, int]]:
+    """Return the spins of the links of `final` and, if they are a plan, each radio's slot under its baseline.
+
+    The user may give the spins of the other links of `start` too. A plan is read by radio, because it must not depend
+    on which end of a link is called left.
+    """
+    if isinstance(spins, str | os.PathLike) and (folder := _plan_folder(Path(spins))):
+        spins = slots_file(folder)
     origin = os.fspath(spins) if isinstance(spins, str | os.PathLike) else "spins"
     given: Iterable[GivenSpin]
+    plan_baseline: dict[str, int] = {}
     if isinstance(spins, Result):
         given = _spins_of_run(spins, start, origin, notes)
+    elif isinstance(spins, PlanResult) and start.radio_ids:
+        given, plan_baseline = spins_of_slots(start, _slots(spins, "slot"), origin), _slots(spins, "baseline_slot")
     elif isinstance(spins, Evaluation):
         given = given_spins(start, spins.spins, origin)
-    elif isinstance(spins, str | os.PathLike) and (folder := _plan_folder(Path(spins))):
-        given = given_spins(start, load_plan(folder).spins, origin)
     elif isinstance(spins, str | os.PathLike) and (folder := _run_folder(Path(spins))):
         result = load_result(folder)
         given = _spins_of_run(result, start, origin, notes)
@@ -128,12 +136,21 @@ def _final_spins(spins: Any, start: RadioNetwork, final: RadioNetwork, notes: li
         from distspin.core.spin_files import read_spins  # Spins from Python need not load the readers.
         from distspin.inputs.formats.objects import hold
 
-        given = read_spins(origin if isinstance(spins, str | os.PathLike) else hold(spins, "spins"), start, notes)
+        file = origin if isinstance(spins, str | os.PathLike) else hold(spins, "spins")
+        given, plan_baseline = read_spins(file, start, notes)
     elif isinstance(spins, Mapping) and all(isinstance(spins.get(title), list) for title in ("link", "spin")):
         given = given_spins(start, dict(zip(spins["link"], spins["spin"], strict=True)), origin)  # a table `rates`
     else:
         given = given_spins(start, spins, origin)
-    return complete_spins(start, given, origin, final.ids)
+    return complete_spins(start, given, origin, final.ids), plan_baseline
+
+
+def _slots(plan: PlanResult, column: str) -> dict[str, int]:
+    """Return a column of a plan's slots by radio, counted from 0. It is empty if the plan lacks that column."""
+    radios = plan.tables["plan"]
+    if column not in radios:
+        return {}
+    return {name: slot - 1 for name, slot in zip(radios["radio"], radios[column], strict=True)}
 
 
 def _plan_folder(path: Path) -> Path | None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator
 
-from distspin.core.spins import GivenSpin, radio_names
+from distspin.core.spins import GivenSpin, radio_ends
 from distspin.errors import suggestion
 from distspin.files import csv_text
 from distspin.inputs.account import Account
@@ -15,30 +15,33 @@ from distspin.radio.network.model import RadioNetwork
 _RADIO = Column("radio", ("radio", "radioid", "radioname"), fallbacks=("node", "name", "id"))
 _LINK = Column("link", ("link", "linkid", "linkname"), fallbacks=("name", "id"))
 _SPIN = Column("spin", ("spin", "spins"))
+_BASELINE_SLOT = Column("baseline_slot", ("baselineslot",))
 _SPINS = {"0": 0, "1": 1, "false": 0, "true": 1}
 _SLOTS = {"1": 0, "odd": 0, "a": 0, "2": 1, "even": 1, "b": 1}
 
 
-def read_spins(file: str, network: RadioNetwork, notes: list[str]) -> list[GivenSpin]:
-    """Return the spins that the rows of a table give. A row with a blank slot or spin gives none."""
+def read_spins(file: str, network: RadioNetwork, notes: list[str]) -> tuple[list[GivenSpin], dict[str, int]]:
+    """Return the spins that the rows of a table give, and each radio's baseline slot if the table is a plan.
+
+    A row with a blank slot or spin gives none.
+    """
     source = Source(file, TableKeys(), Account(notes))
     if table := source.find_table([_RADIO, SLOT]):
-        return list(_by_radio(table, network))
+        return list(_by_radio(table, network)), _baseline_slots(table)
     if table := source.find_table([_LINK, _SPIN]):
-        return list(_by_link(table, network))
+        return list(_by_link(table, network)), {}
     raise source.error("this is not a table of spins. Give it the columns radio,slot or the columns link,spin.")
 
 
+def _baseline_slots(table: Table) -> dict[str, int]:
+    if not table.bind(_BASELINE_SLOT).has(_BASELINE_SLOT):
+        return {}
+    texts = {csv_text(table.name(row, _RADIO)): table.field(row, _BASELINE_SLOT) for row in table.rows()}
+    return {name: _SLOTS[text] for name, text in texts.items() if text in _SLOTS}
+
+
 def _by_radio(table: Table, network: RadioNetwork) -> Iterator[GivenSpin]:
-    names = radio_names(network)
-    ends: dict[str, tuple[int, int]] = {}  # For each radio, its first link and its side of that link.
-    for link, radios in enumerate(network.cells.radios.tolist()):
-        for side, radio in enumerate(radios):
-            ends.setdefault(names[radio], (link, side))
-    if network.sites is None:  # Earlier releases named the nodes of a measured network after their links.
-        for link, link_id in enumerate(network.ids):
-            ends.setdefault(f"{link_id}:left", (link, 0))
-            ends.setdefault(f"{link_id}:right", (link, 1))
+    ends = radio_ends(network)
     for line, name, slot in _rows(table, _RADIO, ends, SLOT, _SLOTS, "1 or 2, odd or even, A or B"):
         link, side = ends[name]
         yield GivenSpin(link, slot ^ side, f"radio {name!r}", line)

@@ -52,6 +52,30 @@ def given_spins(network: RadioNetwork, spins: Any, origin: str) -> Iterator[Give
         yield GivenSpin(numbers[name], int(value == 1), f"link {name!r}")
 
 
+def spins_of_slots(network: RadioNetwork, slots: Mapping[str, int], origin: str) -> Iterator[GivenSpin]:
+    """Yield the spins that follow from the slot, 0 or 1, of each named radio."""
+    ends = radio_ends(network)
+    for name, slot in slots.items():
+        if name not in ends:
+            raise InputError(f"{origin}: the network has no radio {name!r:.60}. {suggestion(name, ends)}")
+        link, side = ends[name]
+        yield GivenSpin(link, slot ^ side, f"radio {name!r}")
+
+
+def radio_ends(network: RadioNetwork) -> dict[str, tuple[int, int]]:
+    """Return, by the name of each radio, its first link and its side of that link."""
+    names = radio_names(network)
+    ends: dict[str, tuple[int, int]] = {}
+    for link, radios in enumerate(network.cells.radios.tolist()):
+        for side, radio in enumerate(radios):
+            ends.setdefault(names[radio], (link, side))
+    if network.sites is None:  # Earlier releases named the nodes of a measured network after their links.
+        for link, link_id in enumerate(network.ids):
+            ends.setdefault(f"{link_id}:left", (link, 0))
+            ends.setdefault(f"{link_id}:right", (link, 1))
+    return ends
+
+
 def _named_values(network: RadioNetwork, spins: Any, origin: str) -> Iterable[tuple[str, Any]]:
     hint = f"Give a 0 or 1 for each of the {len(network):,} links, in their order or as a dict by link id."
     if hasattr(spins, "items"):  # a mapping, or a pandas Series

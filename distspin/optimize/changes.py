@@ -104,6 +104,7 @@ class _PlanState:
         self._network, self._utility, self._spins = network, utility, spins
         self._disturbance = network.agents.disturbance(network.agents.received_inr(spins))
         self.values = network.score(utility, self._disturbance)
+        self._inr_difference = network.agents.inr[:, 1] - network.agents.inr[:, 0]
 
     def groups(self, waiting: Mask) -> set[tuple[int, ...]]:
         """Return the groups of `waiting` cells that are worth trying as one step.
@@ -147,7 +148,10 @@ class _PlanState:
         rows, ends = agents.rows_across(cells), agents.pairs.ravel()
         entries = agents.entries(rows)
         relative = (spins[ends[rows]] ^ spins[ends[rows ^ 1]]).repeat(agents.cells.sizes[ends[rows]])
-        victims, inr_change = agents.victims[entries], agents.inr[entries, 1 - relative] - agents.inr[entries, relative]
+        victims, inr_change = (
+            agents.victims[entries],
+            self._inr_difference.take(entries, 0) * (1 - 2 * relative)[:, None],
+        )
         change = np.stack([np.bincount(victims, inr_change[:, d], len(self.values)) for d in (0, 1)], axis=1)
         links = np.flatnonzero(np.bincount(victims))
         after = np.maximum(self._disturbance[links] + change[links], 1)

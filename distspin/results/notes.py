@@ -4,7 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from distspin.core.spins import radio_names
+from distspin.inputs.account import counted, first_few
 from distspin.inputs.scenario.keys import Scenario
+from distspin.inputs.scenario.network_keys import SavedNetwork
+from distspin.optimize.baselines import radio_cells, unknown_cells
 from distspin.optimize.signed import components
 from distspin.radio.choice import EXACT_CHILDREN
 from distspin.radio.network.cells import RANDOM
@@ -20,6 +24,42 @@ _FEW_CELLS_SHARE = 0.1
 
 
 def network_notes(network: RadioNetwork) -> list[str]:
+    """Warn of links that are too weak to use, and of pinned radios whose slot is not known."""
+    return [*_weak_link_notes(network), *_pin_notes(network)]
+
+
+def _pin_notes(network: RadioNetwork) -> list[str]:
+    """Say which slot was assumed for the pinned radios in cells with no known slot."""
+    guessed = np.flatnonzero(network.pinned_radios & np.isin(radio_cells(network), unknown_cells(network))).tolist()
+    if not guessed:
+        return []
+    names = radio_names(network)
+    return [
+        f"No slot is known for {counted(len(guessed), 'pinned radio')} ({first_few(names[each] for each in guessed)}). "
+        "In each such cell, the pinned radio with the most links is assumed to send first, as a synchronized access "
+        "point does. If it does not, give its slot in a slot column."
+    ]
+
+
+def width_notes(scenario: Scenario, network: RadioNetwork) -> list[str]:
+    """Warn if the rates count on more width than was assumed for the channels, and channels so wide would overlap."""
+    sites, keys, bandwidth_mhz = network.sites, scenario.network, scenario.data.bandwidth_mhz
+    if sites is None or sites.centre_mhz is None or sites.width_mhz is None:
+        return []
+    made_with = keys.source if isinstance(keys, SavedNetwork) else dict(keys)
+    if made_with.get("channel_width_mhz") or network.cells.width_mhz is not None:
+        return []
+    narrower = sites.width_mhz < bandwidth_mhz
+    if not (np.diff(np.unique(sites.centre_mhz[narrower])) < bandwidth_mhz).any():
+        return []
+    return [
+        f"data.bandwidth_mhz gives the rates {bandwidth_mhz:g} MHz, but the overlap of the channels is that of an "
+        f"assumed width of {sites.width_mhz[narrower].min():g} MHz. Wider channels would interfere more: "
+        f"set network.channel_width_mhz to {bandwidth_mhz:g}."
+    ]
+
+
+def _weak_link_notes(network: RadioNetwork) -> list[str]:
     """Warn if so many links are too weak to use that they set the 5th percentile."""
     weak = int((network.snr.max(axis=1) < 1).sum())
     if weak <= max(1, 0.05 * len(network)):

@@ -147,6 +147,12 @@ def test_a_terragraph_plan_is_saved_as_node_overrides(tmp_path):
         expected[right][right_mac.lower()] = {"fwParams": {"polarity": 2 - plan.spins[left]}}
     overrides = json.loads((tmp_path / "plan" / "terragraph-overrides.json").read_text())
     assert overrides == {node: {"radioParamsOverride": radios} for node, radios in expected.items()}
+    assert "by hand" not in str(plan)
+
+    del topology["links"][1]["z_node_mac"]
+    (tmp_path / "topology.json").write_text(json.dumps(topology))
+    plan = distspin.plan(tmp_path / "topology.json", FEW_FRAMES)
+    assert any(note.endswith(f"by hand: 'c' to {2 - plan.spins['b']}.") for note in plan.notes)
 
 
 def test_a_wide_channel_is_not_beyond_modems(tmp_path):

@@ -13,7 +13,16 @@ from distspin.errors import InputError, for_caller, suggestion
 from distspin.inputs.scenario.bundled import bundled_scenarios, bundled_studies
 from distspin.inputs.scenario.document import Document
 from distspin.inputs.scenario.keys import Scenario
-from distspin.inputs.scenario.network_keys import FILE_KEYS, HeldNetwork, MeasuredNetwork, ModelledKeys
+from distspin.inputs.scenario.network_keys import (
+    FILE_KEYS,
+    HeldNetwork,
+    MeasuredNetwork,
+    ModelledKeys,
+    PositionsNetwork,
+    RandomNetwork,
+    SavedNetwork,
+    SitesNetwork,
+)
 from distspin.inputs.scenario.presets import PRESETS
 from distspin.inputs.text import Held, decode, read_bytes
 
@@ -215,6 +224,8 @@ def _network_table(document: Document) -> dict[str, Any]:
     if isinstance(network.get("file"), HeldNetwork) and overridden:
         problem = "the gains of a Network are fixed. Make another with distspin.network(), and set this key there."
         raise document.error(["network", overridden[0]], problem)
+    if network["kind"] == "saved":
+        _refuse_modelling_keys(document, network, overridden)
     if "side_m" in overridden:
         network.pop("links_per_hectare", None)
     for key, alternative in permutations(("frequency_mhz", "reference_loss_db")):
@@ -224,6 +235,17 @@ def _network_table(document: Document) -> dict[str, Any]:
         if isinstance(network.get(key), str | os.PathLike) and not isinstance(network[key], Held):
             network[key] = _absolute_path(document, key, os.fspath(network[key]))
     return network
+
+
+def _refuse_modelling_keys(document: Document, network: Mapping[str, Any], overridden: list[str]) -> None:
+    """Refuse the keys that would change the gains of a saved network. Its `source` is only a record."""
+    kinds = RandomNetwork, MeasuredNetwork, PositionsNetwork, SitesNetwork
+    modelling = {key for kind in kinds for key in kind.model_fields} - SavedNetwork.model_fields.keys()
+    refused = [key for key in overridden if key.partition(".")[0] in {"source", *modelling}]
+    if refused := refused or [key for key in network if key in modelling]:
+        key = refused[0].removeprefix("source.")
+        problem = f"the gains of a saved network are fixed. Use the original scenario, and set network.{key} there."
+        raise document.error(["network", refused[0]], problem)
 
 
 def _absolute_path(document: Document, key: str, typed: str) -> str:

@@ -110,7 +110,10 @@ def read_settings(table: Table, row: Row, bound: dict[Column, str]) -> Settings:
             if (value := _WORDS[setting][_as_word(field)]) is not False:
                 settings[setting] = value
             if "hybrid" in _as_word(field):
-                table.note("hybrid polarities count as odd or even; the airtime that they give up is not modelled.")
+                table.note(
+                    "hybrid polarities count as odd or even; the airtime that they give up is not modelled. A plan and "
+                    "its overrides for Terragraph set them to plain odd or even, also on radios that do not change."
+                )
         elif column.units:
             settings[setting] = _quantity(table, row, column, setting)
         else:

@@ -10,13 +10,17 @@ from functools import cached_property
 
 import numpy as np
 
+from distspin.core.spins import radio_names
 from distspin.errors import InputError
+from distspin.inputs.account import counted, first_few
+from distspin.inputs.scenario.keys import Scenario
 from distspin.optimize import baselines
 from distspin.optimize.changes import nearest_plan
+from distspin.optimize.ties import margin_utility
 from distspin.radio.arrays import Ints, Mask
 from distspin.radio.network.model import RadioNetwork
 from distspin.radio.rates.statistics import Rates, ratio_error
-from distspin.radio.utility import Utility
+from distspin.radio.utility import Utility, find_utility
 from distspin.results.evaluation.performance import Candidate, Performance
 from distspin.results.payoff.payoffs import WindowPayoff, break_even_frame
 from distspin.results.payoff.spin_history import SpinHistory
@@ -57,6 +61,11 @@ def check_baseline_method(method: str, network: RadioNetwork) -> None:
         raise InputError(f"The method {method!r} needs {need}, or leave the method out.")
 
 
+def ranking_of(scenario: Scenario) -> Utility:
+    """Return a utility that ranks spins as the scenario's does, and those that tie under a cap by their margin."""
+    return margin_utility(scenario.data.modem, find_utility(scenario.protocol.utility))
+
+
 @dataclass(frozen=True, eq=False)
 class Baseline:
     """Spins that are set at time zero and then left alone, while the network changes from `start` to `final`."""
@@ -78,11 +87,11 @@ class Baseline:
         return cls(method, start, final, spins)
 
     @classmethod
-    def of_operator(cls, start: RadioNetwork, final: RadioNetwork, utility: Utility, seed: int) -> "Baseline":
-        """Return today's slots if any are known, and else the rule with the higher utility."""
+    def of_operator(cls, start: RadioNetwork, final: RadioNetwork, ranking: Utility, seed: int) -> "Baseline":
+        """Return today's slots if any are known, and else the rule that is higher in `ranking`; see `ranking_of`."""
         methods = ["current"] if baselines.has_slots(start) else baseline_methods(start)
         choices = (cls.by_method(method, start, final, seed) for method in methods)
-        return max(choices, key=lambda baseline: final.utility(baseline.spins, utility))
+        return max(choices, key=lambda baseline: final.utility(baseline.spins, ranking))
 
     @cached_property
     def spins(self) -> Ints:
@@ -105,6 +114,17 @@ class Baseline:
         if self.method != "current":
             return []
         return [self.final.agents.ids[cell] for cell in np.flatnonzero(self.assumed())]
+
+    def change_notes(self, earlier_slots: Mapping[str, int]) -> list[str]:
+        """Warn if a plan was made against another baseline, whose slots by radio are `earlier_slots`."""
+        slots = zip(radio_names(self.final), baselines.radio_slots(self.final, self.spins).tolist(), strict=True)
+        if not (moved := [name for name, slot in slots if earlier_slots.get(name, slot) != slot]):
+            return []
+        return [
+            f"The baseline here is {self.method!r}, which differs from the plan's own baseline in "
+            f"{counted(len(moved), 'radio')} ({first_few(moved)}). So these gains do not compare with those that the "
+            "plan states. To keep its baseline, give the network the plan's baseline_slot as today's slots."
+        ]
 
     def notes(self) -> list[str]:
         """Warn if today's slots are known only in part."""

@@ -9,14 +9,14 @@ import numpy as np
 from distspin.core.spins import moved_pins
 from distspin.display import Displayed
 from distspin.inputs.account import first_few
-from distspin.inputs.scenario.keys import Scenario, utility_of
+from distspin.inputs.scenario.keys import Scenario
 from distspin.progress import Progress
 from distspin.radio.arrays import Ints
 from distspin.radio.network.model import RadioNetwork
 from distspin.radio.rates.statistics import RateSummary
-from distspin.results.evaluation.baseline import Baseline, against_baseline, has_baseline, rate_gains
+from distspin.results.evaluation.baseline import Baseline, against_baseline, has_baseline, ranking_of, rate_gains
 from distspin.results.evaluation.performance import Candidate, Performance, evaluate_candidates, rate_cdf, spins_by_link
-from distspin.results.notes import event_notes, network_notes
+from distspin.results.notes import event_notes, network_notes, width_notes
 from distspin.results.payoff.payoffs import RANDOM_SPINS
 from distspin.results.payoff.window import network_changes
 from distspin.results.records import AgainstBaseline, BaselineRates, RateGains
@@ -87,21 +87,36 @@ class Evaluation(Displayed):
 
 
 def evaluate_spins(
-    scenario: Scenario, start: RadioNetwork, final: RadioNetwork, spins: Ints, notes: Sequence[str], progress: Progress
+    scenario: Scenario,
+    start: RadioNetwork,
+    final: RadioNetwork,
+    spins: Ints,
+    plan_baseline: Mapping[str, int],
+    notes: Sequence[str],
+    progress: Progress,
 ) -> Evaluation:
-    """Evaluate the `spins` of the links of `final`, which is what the scenario's events leave of `start`."""
+    """Evaluate the `spins` of the links of `final`, which is what the scenario's events leave of `start`.
+
+    If the spins are those of a plan, `plan_baseline` has each radio's slot under that plan's baseline.
+    """
     all_notes = [*notes, *notes_without_protocol(scenario, start)]
     candidates = {"given": Candidate(spins)}
-    baseline = Baseline.of_operator(start, final, utility_of(scenario), scenario.seed) if has_baseline(start) else None
+    baseline = Baseline.of_operator(start, final, ranking_of(scenario), scenario.seed) if has_baseline(start) else None
     if baseline:
         candidates["baseline"] = baseline.candidate()
+        all_notes += baseline.change_notes(plan_baseline)
     performances = evaluate_candidates(scenario, start, final, candidates, progress)
     return evaluation_of(scenario, final, baseline, performances, all_notes)
 
 
 def notes_without_protocol(scenario: Scenario, start: RadioNetwork) -> list[str]:
     """Return the warnings about a scenario of which only the network and its rates are used."""
-    notes = [*unused_without_protocol(scenario), *network_notes(start), *event_notes(scenario, start)]
+    notes = [
+        *unused_without_protocol(scenario),
+        *network_notes(start),
+        *width_notes(scenario, start),
+        *event_notes(scenario, start),
+    ]
     if network_changes(scenario):
         notes.append("The scenario has events. These figures are for the network as it is after the last one.")
     return notes

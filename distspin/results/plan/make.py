@@ -7,17 +7,18 @@ import numpy as np
 
 from distspin.core.spins import radio_names
 from distspin.errors import InputError, option
+from distspin.inputs.account import counted, first_few
 from distspin.inputs.scenario.keys import Scenario, utility_of
-from distspin.optimize.baselines import cells_with, pinned_cells, radio_cells
+from distspin.optimize.baselines import cells_with, pinned_cells, radio_slots
 from distspin.optimize.exact import optimal
 from distspin.optimize.masts import cautious_groups, cautious_spins, parted_radios
 from distspin.optimize.search import anneal, improve
-from distspin.optimize.ties import LEAST_MARGIN_GAIN, break_ties, margin_utility
+from distspin.optimize.ties import LEAST_MARGIN_GAIN, break_ties
 from distspin.progress import Progress
-from distspin.radio.arrays import Ints
+from distspin.radio.arrays import Ints, Mask
 from distspin.radio.network.model import RadioNetwork
-from distspin.radio.utility import Utility, find_utility
-from distspin.results.evaluation.baseline import Baseline, against_baseline, beats, has_baseline, is_faster
+from distspin.radio.utility import find_utility
+from distspin.results.evaluation.baseline import Baseline, against_baseline, beats, has_baseline, is_faster, ranking_of
 from distspin.results.evaluation.evaluate import evaluation_of, notes_without_protocol
 from distspin.results.evaluation.performance import Candidate, Performance, evaluate_candidates
 from distspin.results.plan.result import FORMAT, PlanResult
@@ -31,11 +32,13 @@ from distspin.results.plan.steps import (
     radios_table,
     slots_table,
 )
+from distspin.results.plan.terragraph import export_notes
 from distspin.results.records import Alternative
 from distspin.results.run.result import POSITIONS, Columns
 
 _EXACT_FREE_CELLS, _EXACT_NODES = 40, 1_000_000
 """Up to so many cells that may flip, an exact search follows the annealing, and visits at most so many nodes."""
+_MOST_NAMED_SECTORS = 30
 
 
 def make_plan(
@@ -51,7 +54,7 @@ def make_plan(
     if cautious and final.sites is None:
         raise InputError(f"{option('cautious', True)} needs a network of sites, and this one has none. Leave it out.")
     all_notes = [*notes, *notes_without_protocol(scenario, start)]
-    baseline = Baseline.of_operator(start, final, utility_of(scenario), scenario.seed) if has_baseline(start) else None
+    baseline = Baseline.of_operator(start, final, ranking_of(scenario), scenario.seed) if has_baseline(start) else None
     progress("The best spins", 0, 1)
     best, proven = _best_spins(scenario, final, baseline)
     if baseline is None:
@@ -64,6 +67,8 @@ def make_plan(
     if len(parted_radios(final, baseline.spins, plans["given"].spins)):
         plans["given" if cautious else "cautious"] = _cautious_plan(scenario, plans["given"])
         proven = proven and not cautious
+    elif cautious:  # The plan as a whole parts no radios, but its steps may do so on the way.
+        plans["given"] = _steps_to(scenario, baseline, plans["given"].spins, cautious_groups(final, baseline.spins))
     spins = {name: plan.spins for name, plan in plans.items()}
     spins["without-hub-flips"] = np.where(
         cells_with(final, final.hub_radios)[final.cells.of], baseline.spins, spins["given"]
@@ -74,6 +79,7 @@ def make_plan(
         if not _is_worth_a_change(performances[name], performances["baseline"]):
             plans[name], performances[name] = Plan(baseline, baseline.spins), performances["baseline"]
 
+    all_notes += [*_sector_notes(plans["given"]), *export_notes(final, plans["given"].spins)]
     result = _with_steps(_result(scenario, final, baseline, performances, all_notes), plans["given"], performances)
     result = replace(result, proven_optimal=proven, is_cautious=cautious)
     return _with_risks(scenario, result, plans["given"], performances, progress) if plans["given"].steps else result
@@ -92,28 +98,45 @@ def _best_spins(scenario: Scenario, network: RadioNetwork, baseline: Baseline | 
     return break_ties(network, scenario.data.modem, find_utility(scenario.protocol.utility), spins, seed), proven
 
 
-def _ranking(scenario: Scenario) -> Utility:
-    return margin_utility(scenario.data.modem, find_utility(scenario.protocol.utility))
-
-
 def _steps_to(scenario: Scenario, baseline: Baseline, target: Ints, group: Ints | None = None) -> Plan:
     """Return the steps towards `target`. Under a cap on the rates, a step that only adds margin counts too."""
     if scenario.data.max_bps_hz is None:
         return plan_towards(baseline, target, utility_of(scenario), group=group)
-    return plan_towards(baseline, target, _ranking(scenario), lambda new, old: new > old + LEAST_MARGIN_GAIN, group)
+    return plan_towards(baseline, target, ranking_of(scenario), lambda new, old: new > old + LEAST_MARGIN_GAIN, group)
 
 
 def _cautious_plan(scenario: Scenario, best: Plan) -> Plan:
     """Return a plan in which no step parts radios of one site that send together today."""
     network, today = best.baseline.final, best.baseline.spins
     group = cautious_groups(network, today)
-    spins = cautious_spins(network, _ranking(scenario), group, today, best.spins, scenario.seed)
+    spins = cautious_spins(network, ranking_of(scenario), group, today, best.spins, scenario.seed)
     return _steps_to(scenario, best.baseline, spins, group)
 
 
 def _is_worth_a_change(after: Performance, before: Performance) -> bool:
     """Return whether spins have a higher utility, or the same utility and better rates under fading."""
     return beats(after.utility, before.utility) or is_faster(after.rates, before.rates)
+
+
+def _sector_notes(plan: Plan) -> list[str]:
+    """Name the sectors that the plan flips although all hubs are pinned. A sector with one client is no hub."""
+    network = plan.baseline.final
+    hubs = network.hub_radios
+    if network.sites is None or not hubs.any() or not network.pinned_radios[hubs].all():
+        return []
+    radios = zip(radio_names(network), network.sites.antenna, _flipped_radios(plan), strict=True)
+    if not (sectors := [name for name, antenna, flipped in radios if flipped and antenna == "sector"]):
+        return []
+    return [
+        f"The hubs are pinned, but the plan flips {counted(len(sectors), 'other sector')} "
+        f"({first_few(sectors, _MOST_NAMED_SECTORS)}). A sector with one client is no hub. The column pinned pins it."
+    ]
+
+
+def _flipped_radios(plan: Plan) -> Mask:
+    network = plan.baseline.final
+    flipped: Mask = radio_slots(network, plan.spins) != radio_slots(network, plan.baseline.spins)
+    return flipped
 
 
 def _result(
@@ -171,8 +194,7 @@ def _with_risks(
     result = replace(result, risks=risks, tables=result.tables | {"worlds": by_world})
     if "cautious" in performances:
         result = replace(result, cautious=alternative("cautious"))
-    flipped = network.cells.cell_spins(plan.spins != plan.baseline.spins)[radio_cells(network)]
     names = radio_names(network)
-    if hubs := [names[radio] for radio in np.flatnonzero(flipped & network.hub_radios).tolist()]:
+    if hubs := [names[radio] for radio in np.flatnonzero(_flipped_radios(plan) & network.hub_radios).tolist()]:
         result = replace(result, without_hub_flips={**alternative("without-hub-flips"), "flipped_hubs": hubs})
     return result

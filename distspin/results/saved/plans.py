@@ -33,6 +33,12 @@ def save_plan(folder: Path, result: PlanResult, final: RadioNetwork) -> None:
         (folder / TERRAGRAPH).write_text(overrides, encoding="utf-8", newline="\n")
 
 
+def slots_file(folder: Path) -> Path:
+    """Return the path of a saved plan's table of slots, which the user may have edited. Refuse an unknown format."""
+    read_versioned(folder / PLAN, FORMAT)
+    return folder / "plan.csv"
+
+
 def load_plan(folder: Path) -> PlanResult:
     """Read the plan that was saved in `folder`."""
     stored = read_versioned(folder / PLAN, FORMAT)

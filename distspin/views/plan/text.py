@@ -7,6 +7,7 @@ operator's baseline. Each step flips one or more cells.
 import math
 from collections import Counter
 from dataclasses import replace
+from itertools import compress
 
 from distspin.results.evaluation.baseline import NOTICEABLE_CHANGE, little_overall
 from distspin.results.plan.result import PlanResult
@@ -156,10 +157,14 @@ def _assumptions(result: Result) -> list[str]:
 
 
 def guessed_slots(result: Result | PlanResult) -> list[str]:
-    """Warn if the plan's changes are counted from slots that may not be today's."""
-    if guessed := sum(result.tables["plan"]["baseline_assumed"]):
-        return [f"Today's slot is a guess for {counted(guessed, 'radio')}: set each as plan.csv says, changed or not."]
-    return []
+    """Warn if the plan's changes are counted from slots that may not be today's. Pinned cells are never set."""
+    radios = result.tables["plan"]
+    pinned_cells = set(compress(radios["cell"], radios.get("pinned", [])))
+    guessed = sum(cell not in pinned_cells for cell in compress(radios["cell"], radios["baseline_assumed"]))
+    if not guessed:
+        return []
+    which = counted(guessed, "radio") + (" in cells with no pin" if pinned_cells else "")
+    return [f"Today's slot is a guess for {which}: set each as plan.csv says, changed or not."]
 
 
 def beyond_modems(result: Result | PlanResult, rates_mbps: list[float]) -> list[str]:
