@@ -44,6 +44,8 @@ def test_rules_that_tie_under_a_cap_are_told_apart_by_margin_and_a_new_baseline_
     assert methods["aligned"]["utility"] == methods["site-rule"]["utility"]
     plan = distspin.plan(links, keys, out=tmp_path / "p")
     assert plan.baseline["method"] == distspin.evaluate(links, plan, keys).baseline["method"] == "site-rule"
+    assert distspin.run(links, keys).baseline["method"] == "site-rule"
+    assert distspin.compare(links, keys, methods=["aligned"]).baseline["method"] == "site-rule"
 
     links = links_file(tmp_path, "left_slot", "a,A,300,0,T,0,0,1", "b,T,0,0,B,0,300,1")
     for given in (plan, tmp_path / "p", tmp_path / "p" / "plan.csv"):

@@ -14,9 +14,9 @@ from distspin.progress import Progress, no_progress
 from distspin.radio.network.cells import RANDOM
 from distspin.radio.network.model import RadioNetwork
 from distspin.radio.utility import Utility, find_utility
-from distspin.results.evaluation.baseline import Baseline, against_baseline, baseline_fields, has_baseline
+from distspin.results.evaluation.baseline import Baseline, against_baseline, baseline_fields, has_baseline, ranking_of
 from distspin.results.evaluation.performance import Candidate, Performance, evaluate_candidates, rate_cdf, spins_by_link
-from distspin.results.notes import event_notes, network_notes, outcome_notes, window_notes
+from distspin.results.notes import event_notes, network_notes, outcome_notes, width_notes, window_notes
 from distspin.results.payoff.payoffs import RANDOM_SPINS
 from distspin.results.payoff.spin_history import SpinHistory
 from distspin.results.plan.steps import Plan, changes_table, plan_summary, plan_towards, radios_table
@@ -56,6 +56,7 @@ def simulate(
         *notes,
         *unused_keys(scenario),
         *network_notes(network),
+        *width_notes(scenario, network),
         *event_notes(scenario, network),
         *outcome_notes(outcome),
     ]
@@ -66,7 +67,7 @@ def simulate(
 def _plan(scenario: Scenario, network: RadioNetwork, outcome: Outcome, progress: Progress) -> Plan:
     """Return the steps from the operator's baseline to the agents' spins. A run that did not converge has none."""
     utility = utility_of(scenario)
-    baseline = Baseline.of_operator(network, outcome.network, utility, scenario.seed)
+    baseline = Baseline.of_operator(network, outcome.network, ranking_of(scenario), scenario.seed)
     progress("Plan", 0, 1)
     if outcome.convergence_ms is None:
         return Plan(baseline, baseline.spins)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from distspin.inputs.scenario.keys import Scenario, utility_of
+from distspin.inputs.scenario.keys import Scenario
 from distspin.progress import Progress, no_progress
 from distspin.protocol.registry import is_plugin
 from distspin.radio.network.cells import RANDOM
@@ -13,9 +13,10 @@ from distspin.results.evaluation.baseline import (
     baseline_fields,
     check_baseline_method,
     has_baseline,
+    ranking_of,
 )
 from distspin.results.evaluation.performance import Performance, evaluate_candidates, spins_by_link
-from distspin.results.notes import event_notes, network_notes, window_notes
+from distspin.results.notes import event_notes, network_notes, width_notes, window_notes
 from distspin.results.payoff.payoffs import RANDOM_SPINS
 from distspin.results.payoff.window import network_changes
 from distspin.study.compare.comparison import Comparison, Method, comparison_tables
@@ -58,7 +59,7 @@ def compare_methods(
     progress("Reference", 0, 1)
     evaluated, baseline = dict(answers), None
     if with_shares and with_baseline and has_baseline(network):
-        baseline = Baseline.of_operator(network, final, utility_of(scenario), scenario.seed)
+        baseline = Baseline.of_operator(network, final, ranking_of(scenario), scenario.seed)
         evaluated[_name_of(baseline)] = runner.baseline_answer(baseline)
     if with_shares:
         reference, best = runner.reference(evaluated)
@@ -106,6 +107,7 @@ def compare_methods(
             *notes,
             *unused_by(methods, [scenario]),
             *network_notes(network),
+            *width_notes(scenario, network),
             *event_notes(scenario, network),
             *runner.notes,
             *_window_notes(scenario, answers, performances[RANDOM_SPINS]),

@@ -85,7 +85,9 @@ def _steps_table(steps: Columns, radios: Iterable[Radio]) -> Table:
             changes = _by_slot(radios_in.get(step, []), "To slot", with_sites=True)
             rows.append((str(step), changes, f"{gain:+,.3f}", text.percent(share)))
     header = "Step", "radios to log in to", "utility", "so far"
-    return Table(header, rows, text_columns=2, caption=f"Changes, in order of worth: {counted(len(rows), 'step')}")
+    return Table(
+        header, rows, text_columns=2, caption=f"Changes, in order of worth for each cell: {counted(len(rows), 'step')}"
+    )
 
 
 def _risky_sites_table(radios: Iterable[Radio]) -> Table:

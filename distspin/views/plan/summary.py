@@ -158,7 +158,7 @@ def steps_table(result: PlanResult, most_characters: int | None = None) -> Table
             rows.append((f"{step:,}", _names(names_in[step], most_characters), *gains))
     header = "Step", "move these radios to the other slot", "utility", "so far"
     footer = "The changes.csv of a saved plan names every radio of every step." if most_characters else ""
-    return Table(header, rows, text_columns=2, caption="Changes, in order of worth", footer=footer)
+    return Table(header, rows, text_columns=2, caption="Changes, in order of worth for each cell", footer=footer)
 
 
 def world_name(world: World) -> str:

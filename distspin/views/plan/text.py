@@ -199,7 +199,7 @@ def changes_table(result: Result) -> Table:
             gains = f"{steps['gain'][index]:+,.3f}", percent(steps["cumulative_share"][index])
             rows.append((f"{step:,}", cells, *sizes, *gains))
     header = "Step", "flip the cells of", "radios", "links", "utility", "of the gain"
-    return Table(header, rows, text_columns=2, caption="Changes, in order of worth")
+    return Table(header, rows, text_columns=2, caption="Changes, in order of worth for each cell")
 
 
 def losers_table(result: Result | PlanResult) -> Table:
