@@ -168,7 +168,7 @@ def test_measured_links_that_share_a_node_get_a_plan(cli, tmp_path):
     folder = shutil.copytree(SIX_LINKS, tmp_path / "six")
     (folder / "links.csv").write_text((SIX_LINKS / "links.csv").read_text().replace("b,bL,", "b,aL,"))
     assert "6 links in 5 cells" in cli("run", folder / "scenario.toml", "--out=run", "--set=data.frames=50").out
-    assert [row["radio"] for row in rows(tmp_path / "run" / "plan.csv")][:3] == ["a:left", "a:right", "b:right"]
+    assert [row["radio"] for row in rows(tmp_path / "run" / "plan.csv")][:3] == ["aL", "aR", "bR"]
     assert cli("report", "run").status == 0 and not (tmp_path / "run" / "plan.geojson").exists()
     assert "needs a network of sites" in cli("compare", folder / "scenario.toml", "--methods=site-rule").err
     assert "slots in use today" in cli("compare", TOWN / "scenario.toml", "--methods=current").err
