@@ -7,34 +7,14 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from figure_tools import PROTOCOLS, table
+from figure_measurements import deploy
+from figure_tools import keys_of, table
 
 import distspin
 from distspin.inputs.networks.build import build_network
 from distspin.results.evaluation.rates import measure_rates
-from distspin.sim.deployment import Deployment
 
 NS_PER_MS = 1e6
-CHANNELS = {
-    "perfect backhaul": {},
-    "DSL": {"control.preset": "dsl"},
-    "30% loss": {"control.loss": 0.3},
-    "1 Mbit/s lines": {"control.bitrate_mbps": 1},
-    "air": {"control.kind": "air"},
-}
-
-
-def keys_of(method):
-    """Return the scenario keys that choose a method. `ghs` and `lean` are the default protocol with that tree."""
-    if method in ("ghs", "lean"):
-        return {"protocol.tree": method}
-    return {"protocol.name": method, "protocol.tree": "lean"}
-
-
-def deploy(name, keys, seed=None):
-    """Return the simulation of a bundled scenario, ready to run."""
-    scenario = distspin.load_scenario(name, keys, seed=seed)
-    return Deployment(scenario, build_network(scenario))
 
 
 def tree_cost(name, keys, seed):
@@ -70,49 +50,22 @@ def lean(work):
         yield f"{links:,} {kind}", drops, *(f"{old:,.0f} → {new:,.0f} ({new / old:.0%})" for old, new in costs)
 
 
-def time_and_bytes(keys):
-    """Run the scenario `paper`, and format its convergence time in ms and the kB that it sent."""
-    outcome = deploy("paper", keys).run()
-    took = "never" if outcome.convergence_ms is None else f"{outcome.convergence_ms:,.0f}"
-    return f"{took} / {outcome.signalling['bytes'] / 1000:,.0f}"
-
-
-def by_channel(work, links, titles):
-    """Yield a table with a row for each protocol, and a column for each of the `CHANNELS` that `titles` names."""
-    runs = {
-        (name, title): keys_of(name) | CHANNELS[title] | {"network.link_count": links}
-        for name in PROTOCOLS
-        for title in titles
-    }
-    fields = dict(zip(runs, work.map(time_and_bytes, runs.values()), strict=True))
-    yield f"{links} links: ms / kB sent", *titles
-    for name in PROTOCOLS:
-        yield f"`{name}`", *(fields[name, title] for title in titles)
-
-
-@table("quick")
-def channels(work):
-    return by_channel(work, 20, list(CHANNELS))
-
-
-@table("long")
-def large_channels(work):
-    return by_channel(work, work.size(100, 8), ["1 Mbit/s lines", "air"])
-
-
 @table("quick")
 def broadcasts(work):
     yield "protocol, discovery", "messages in discovery", "kB sent", "kB delivered"
-    for title, name, tree, discovery in (
-        ("`ghs`", "mst-dp", "ghs", "exchange"),
-        ("`lean`", "mst-dp", "lean", "exchange"),
-        ("`lean`", "mst-dp", "lean", "beacon"),
-        ("`refined` with `lean`", "refined", "lean", "beacon"),
+    for title, method, discovery, threshold_db in (
+        ("`ghs`, exchange", "ghs", "exchange", None),
+        ("`lean`, exchange", "lean", "exchange", None),
+        ("`lean`, beacon", "lean", "beacon", None),
+        ("`lean`, exchange, a threshold of 25 dB", "lean", "exchange", 25),
+        ("`lean`, beacon, a threshold of 25 dB", "lean", "beacon", 25),
+        ("`refined` with `lean`, beacon", "refined", "beacon", None),
     ):
-        keys = {"protocol.name": name, "protocol.tree": tree, "protocol.discovery": discovery}
+        keys = {"protocol.name": "mst-dp"} | keys_of(method)
+        keys |= {"protocol.discovery": discovery, "protocol.neighbor_threshold_db": threshold_db}
         signalling = deploy("dense", keys).run().signalling
         sizes = (f"{signalling[key] / 1000:,.0f}" for key in ("bytes", "delivered_bytes"))
-        yield f"{title}, {discovery}", f"{signalling['by_phase']['discovery']['messages']:,}", *sizes
+        yield title, f"{signalling['by_phase']['discovery']['messages']:,}", *sizes
 
 
 @table("long")

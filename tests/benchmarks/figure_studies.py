@@ -2,6 +2,8 @@
 
 from figure_tools import ASYMMETRIC, LINK_KINDS, SYMMETRIC, table
 
+from distspin.study.sweep.statistics import FEWEST_DROPS
+
 # The figures of an independent implementation, by the number and the kind of the links. The first text is the mean rate
 # with random spins and with MST-DP. The second is the gain in the 5th percentile, pooled and per drop.
 INDEPENDENT = {
@@ -12,6 +14,16 @@ INDEPENDENT = {
 }
 GAINS = "p5_gain_pooled", "p5_gain_per_drop"
 NEARLY_DOUBLE = dict.fromkeys(GAINS, 1.8)
+
+
+def paper_gain(work, keys=None):
+    """Run the points of the study `paper-gain` that the tables need."""
+    return work.study("paper-gain", keys or {"study.grid.network.link_count": [10, 100]}, FEWEST_DROPS)
+
+
+def paper_rates(work):
+    """Run the points of the study `paper-rates` that the tables need."""
+    return work.study("paper-rates", {"study.grid.network.link_count": [5, 10, 30]}, FEWEST_DROPS)
 
 
 def yes_or_no(holds):
@@ -28,7 +40,7 @@ def claim_row(claim, study, method, point, least_gains):
 
 @table("long")
 def paper_gains(work):
-    gain, rates = work.study("paper-gain"), work.study("paper-rates")
+    gain, rates = paper_gain(work), paper_rates(work)
     symmetric_gains = {metric: gain.estimate("mst-dp", metric, 10, SYMMETRIC) for metric in GAINS}
     yield "the paper says", "drops", "gain, pooled", "gain, per drop", "confirmed"
     claim = "the 5th-percentile rate nearly doubles at 10 symmetric links"
@@ -44,7 +56,7 @@ def paper_gains(work):
 
 @table("long")
 def paper_trends(work):
-    gain, rates = work.study("paper-gain"), work.study("paper-rates")
+    gain, rates = paper_gain(work), paper_rates(work)
     total = {links: links * rates.estimate("mst-dp", "mean_mbps", links) for links in (5, 30)}
     p5 = {links: rates.estimate("mst-dp", "p5_pooled_mbps", links) for links in (5, 30)}
     most = {kind: max(gain.column("mst-dp", "max_children", 100, kind)) for kind in LINK_KINDS}
@@ -77,7 +89,7 @@ def independent(work):
     )
     for (links, kind), their_figures in INDEPENDENT.items():
         for keys in (None, others) if links == 10 else (None,):
-            study = work.study("paper-gain", keys)
+            study = paper_gain(work, keys)
             random, mst_dp = (study.summary(method, "mean_mbps", links, kind) for method in ("random", "mst-dp"))
             error = (mst_dp["high"] - mst_dp["low"]) / 2
             means = f"{random['estimate']:.3g} → {mst_dp['estimate']:.3g} (±{error:.2g})"
@@ -93,4 +105,7 @@ def reoptimization(work):
     yield "correlation time", *(f"{channel}, every {period_ms / 1000:g} s" for period_ms, channel in columns)
     for correlation_ms in (1000, 8000, 64000):
         points = [(period_ms, correlation_ms, channel) for period_ms, channel in columns]
-        yield f"{correlation_ms // 1000} s", *(study.interval("distributed", "net_gain", *point) for point in points)
+        yield (
+            f"{correlation_ms // 1000} s",
+            *(f"{study.estimate('distributed', 'net_gain', *point):.2f}" for point in points),
+        )

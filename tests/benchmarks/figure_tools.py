@@ -1,4 +1,4 @@
-"""The list of the tables of docs/figures.md, and the tools that their functions share to run and read sweeps."""
+"""The list of the tables of docs/figures.md, and the tools that their functions share to run and keep experiments."""
 
 import hashlib
 import os
@@ -6,6 +6,7 @@ import pickle
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,11 +18,15 @@ ROOT = Path(__file__).resolve().parents[2]
 TABLES = {}
 # These packages only show results, so a change in them leaves a kept sweep valid.
 _DISPLAY_PACKAGES = {"cli", "views"}
-_TRIAL_KEYS = {"study.drops": 2, "study.max_link_drops": None, "data.frames": 20}
+_TRIAL_KEYS = {"study.max_link_drops": None, "data.frames": 20}
 # The two values of `network.asymmetric_fraction` that the studies use.
 SYMMETRIC, ASYMMETRIC = 0, 1
 LINK_KINDS = {SYMMETRIC: "symmetric", ASYMMETRIC: "asymmetric"}
 PROTOCOLS = ("ghs", "lean", "refined", "local", "central", "central-compact", "dsa", "mgm", "max-sum")
+CHARGED = {"protocol.controller_lookups_per_us": 50}
+"""With this key, a controller computes about as fast as one core of a server."""
+FIRST_SEED = 6000
+"""The drops of the tables have the seeds from this one on. No protocol and no setting was tuned on them."""
 
 
 class MissingDataError(Exception):
@@ -38,6 +43,34 @@ class Table(NamedTuple):
 def rounded(value):
     """Format a number with three significant digits, and with commas between the thousands."""
     return f"{float(f'{value:.3g}'):,.10g}"
+
+
+def keys_of(method):
+    """Return the scenario keys that choose a method. `ghs` and `lean` are the default protocol with that tree."""
+    if method in ("ghs", "lean"):
+        return {"protocol.tree": method}
+    return {"protocol.name": method, "protocol.tree": "lean"}
+
+
+def digest_of(data):
+    """Return a short checksum of some bytes, for the name of a file."""
+    return hashlib.sha256(data).hexdigest()[:16]
+
+
+@cache
+def code_digest():
+    """Return a checksum of all the code on which a measurement depends."""
+    package = Path(distspin.__file__).parent
+    paths = [path for path in package.rglob("*.py") if path.relative_to(package).parts[0] not in _DISPLAY_PACKAGES]
+    paths.append(Path(__file__).with_name("figure_measurements.py"))
+    return digest_of(b"".join(path.read_bytes() for path in sorted(paths)))
+
+
+def store(path, function, arguments):
+    """Call a function and store its result. The file appears only when it is complete."""
+    partial = path.with_suffix(f".{os.getpid()}")
+    partial.write_bytes(pickle.dumps(function(*arguments)))
+    partial.replace(path)
 
 
 def table(kind):
@@ -103,7 +136,7 @@ class Study:
 
 @dataclass
 class Work:
-    """How the tables are measured: where sweeps are kept, with how many processes, and whether only as a trial."""
+    """How the tables are measured: where results are kept, with how many processes, and whether only as a trial."""
 
     folder: Path
     jobs: int | None
@@ -118,19 +151,35 @@ class Work:
         with ProcessPoolExecutor(self.jobs) as pool:
             return list(pool.map(function, *arguments))
 
-    def study(self, name, keys=None):
+    def seeds(self, drops):
+        """Return the seeds of so many drops, or of two in a trial."""
+        return range(FIRST_SEED, FIRST_SEED + self.size(drops, 2))
+
+    def kept(self, function, calls):
+        """Return what a function of figure_measurements.py gives for each tuple of arguments in `calls`.
+
+        Each result is kept in a file, and is used again while the code stays the same.
+        """
+        folder = self.folder / code_digest()
+        folder.mkdir(parents=True, exist_ok=True)
+        paths = [folder / f"{function.__name__}-{digest_of(repr(call).encode())}.pickle" for call in calls]
+        if missing := {path: call for path, call in zip(paths, calls, strict=True) if not path.exists()}:
+            self.map(store, missing, [function] * len(missing), missing.values())
+        return [pickle.loads(path.read_bytes()) for path in paths]
+
+    def by_drop(self, function, keys, drops):
+        """Return what `function(keys, seed)` gives for each of so many drops."""
+        return self.kept(function, [(dict(sorted(keys.items())), seed) for seed in self.seeds(drops)])
+
+    def study(self, name, keys=None, trial_drops=2):
         """Run a bundled study. Its sweep is kept, and used again while its keys and the code stay the same."""
         import fcntl
 
-        keys = (keys or {}) | self.size({}, _TRIAL_KEYS)
-        digest = hashlib.sha256(repr(keys).encode() + distspin.scenarios()[name].read_bytes())
-        package = Path(distspin.__file__).parent
-        for path in sorted(package.rglob("*.py")):
-            if path.relative_to(package).parts[0] not in _DISPLAY_PACKAGES:
-                digest.update(path.read_bytes())
-        out = self.folder / f"{name}-{digest.hexdigest()[:10]}"
+        keys = (keys or {}) | self.size({}, _TRIAL_KEYS | {"study.drops": trial_drops})
+        digest = digest_of(repr(keys).encode() + distspin.scenarios()[name].read_bytes())
+        out = self.folder / code_digest() / f"{name}-{digest}"
         finished, partial = out.with_suffix(".pickle"), out.with_suffix(".partial")
-        self.folder.mkdir(parents=True, exist_ok=True)
+        out.parent.mkdir(parents=True, exist_ok=True)
         with out.with_suffix(".lock").open("w") as lock:
             fcntl.flock(lock, fcntl.LOCK_EX)  # Another table may be running the same sweep.
             if not finished.exists():

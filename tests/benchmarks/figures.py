@@ -15,6 +15,8 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
 
 # Importing these modules registers their tables in TABLES.
+import figure_changes  # noqa: F401
+import figure_dense  # noqa: F401
 import figure_protocols  # noqa: F401
 import figure_runs  # noqa: F401
 import figure_studies  # noqa: F401
@@ -42,7 +44,7 @@ def parse_arguments():
         "--check", action="store_true", help="change nothing, and fail if a table differs; by default the quick tables"
     )
     parser.add_argument("--page", type=Path, help="a copy of the page to work on")
-    parser.add_argument("--work", type=Path, default=ROOT / "runs" / "figures", help="where sweeps are kept")
+    parser.add_argument("--work", type=Path, default=ROOT / "runs" / "figures", help="where runs and sweeps are kept")
     parser.add_argument("--jobs", type=int, help="processes to use; by default one for each core")
     parser.add_argument(
         "--trial", action="store_true", help="use few drops and small networks, to try the tables on a copy"

@@ -34,7 +34,7 @@ def drop(links, seed, keys=None):
 
 
 def settle(scenario):
-    outcome = Deployment(scenario, build_network(scenario)).run()
+    outcome = Deployment(scenario, build_network(scenario)).run(measure_upkeep=False)
     assert outcome.convergence_ms is not None
     return outcome
 
@@ -111,7 +111,7 @@ def repairs(links, each, seed=FIRST_SEED, first_ms=300, gap_ms=200):
 
     for event in events:
         deployment.env.timeout(event["at_ms"] * 10**6 - 1).callbacks.append(mark)
-    outcome = deployment.run()
+    outcome = deployment.run(measure_upkeep=False)
     mark()
     assert outcome.convergence_ms is not None and outcome.convergences[0]["end_ms"] < first_ms
     costs = {kind: [] for kind in kinds}
@@ -135,32 +135,7 @@ def outage(drops=5):
     yield 100, drops, sum(later["spins_changed"] for run in runs for later in run.convergences[1:])
 
 
-def drift(links=30, drops=4, correlations_ms=(1000, 8000), periods_ms=(200, 800, 3200), duration_ms=6400):
-    yield "correlation, ms", "protocol", "net gain", "kB sent"
-    methods = {"`local`": LOCAL, "`local`, sensing 1 dB": LOCAL | {"protocol.reoptimize_change_db": 1}}
-    for name in ("mst-dp", "refined"):
-        for period_ms in periods_ms:
-            keys = {"name": name, "tree": "lean", "reoptimize_period_ms": period_ms, "reoptimize_change_db": False}
-            methods[f"`{name}` every {period_ms:,} ms"] = {f"protocol.{key}": value for key, value in keys.items()}
-    for correlation_ms in correlations_ms:
-        event = {"at_ms": 0, "drift": True, "duration_ms": duration_ms, "correlation_ms": correlation_ms}
-        common = {"network.link_count": links, "events": [event | {"step_ms": 100}], "data.frames": 20}
-        for title, keys in methods.items():
-            runs = [distspin.run("paper", common | keys, seed=FIRST_SEED + seed) for seed in range(drops)]
-            gain, sent = np.mean([(run.payoff["net_gain"], run.signalling["bytes"]) for run in runs], axis=0)
-            yield f"{correlation_ms:,}", title, f"{gain:.3f}", f"{sent / 1000:,.0f}"
-
-
-def air(drops=3):
-    yield "seed", "settled, ms", "transmissions a link", "share of annealing's gain"
-    for seed in range(FIRST_SEED, FIRST_SEED + drops):
-        scenario = drop(100, seed, {"control.kind": "air"})
-        outcome = settle(scenario)
-        sent = outcome.signalling["messages"] / 100
-        yield seed, f"{outcome.convergence_ms:,.0f}", f"{sent:.0f}", f"{share(scenario, outcome):.3f}"
-
-
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ("quality", "cost", "repair", "outage", "drift", "air"):
+    for name in sys.argv[1:] or ("quality", "cost", "repair", "outage"):
         for row in globals()[name]():
             print(*row, sep=" | ", flush=True)
