@@ -78,15 +78,10 @@ def aligned(network: RadioNetwork) -> Ints:
 def _busiest_first(network: RadioNetwork) -> Ints:
     """Return the spins with which, in every cell, the radio with the most links sends first.
 
-    A pinned radio goes before any other, as a synchronized access point does. In a tie, a left radio goes before a
-    right one, and then the earliest link decides.
+    A pinned radio goes before any other, as a synchronized access point does.
     """
-    cells = network.cells
-    link_counts = np.bincount(cells.radios.ravel())
-    rank_of_end = np.where(network.pinned_radios, link_counts + len(network), link_counts)[cells.radios]
-    busier_end = rank_of_end.argmax(axis=1)
-    deciding_link = np.lexsort((busier_end, -rank_of_end.max(axis=1), cells.of))[cells.starts[:-1]]
-    return cells.link_spins((busier_end ^ cells.flip)[deciding_link].astype(np.int8))
+    link_counts = np.bincount(network.cells.radios.ravel())
+    return network.cells.spins_with_first(np.where(network.pinned_radios, link_counts + len(network), link_counts))
 
 
 def site_rule(network: RadioNetwork, seed: int) -> Ints:

@@ -5,6 +5,7 @@ neighbour threshold, and adds the others up as a steady background.
 """
 
 import math
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -40,6 +41,11 @@ def build_network(scenario: Scenario, notes: list[str] | None = None) -> RadioNe
 
 def account_for(scenario: Scenario, account: Account) -> RadioNetwork:
     """Build the scenario's network, and enter all that was read and assumed in `account`."""
+    network, frame = _made(scenario, account), scenario.data.frame
+    return network if network.frame == frame else replace(network, frame=frame)
+
+
+def _made(scenario: Scenario, account: Account) -> RadioNetwork:
     keys = scenario.network
     if isinstance(keys, SavedNetwork):
         account.notes += keys.notes

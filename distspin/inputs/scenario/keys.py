@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from distspin.inputs.scenario.network_keys import NetworkKeys
 from distspin.inputs.scenario.presets import PRESETS
 from distspin.protocol.registry import BuiltInKeys
+from distspin.radio.frame import Frame
 from distspin.radio.modem import Modem
 from distspin.radio.utility import Utility, find_utility
 from distspin.section import Section
@@ -86,11 +87,32 @@ class DataKeys(Section):
     max_bps_hz: float | None = Field(default=None, ge=0.001)
     fading: Literal["rayleigh", "rician", "none"] = "rayleigh"
     rician_k_db: float = Field(default=10, ge=-30, le=60)
+    downlink_share: float = Field(default=0.5, ge=0.01, le=0.99)
+    guard_share: float = Field(default=0, ge=0, le=0.9)
 
     @property
     def modem(self) -> Modem:
         """Return how far the radios fall short of Shannon's formula."""
         return Modem(self.snr_gap_db, self.max_bps_hz)
+
+    @property
+    def frame(self) -> Frame:
+        """Return how a frame is divided."""
+        return Frame(self.downlink_share, self.guard_share)
+
+
+class TrafficKeys(Section):
+    """`[traffic]`: files that arrive at random and wait in queues. Without this table, no queue is ever empty."""
+
+    load_mbps: float = Field(default=4, ge=0, le=1e6)
+    downlink_fraction: Share = 0.5
+    load_scale: float = Field(default=1, gt=0, le=1e6)
+    file_kb: float = Field(default=100, ge=0.01, le=1e9)
+    duration_ms: Annotated[float, Field(ge=1, le=LONGEST_MS)] = 10_000
+    duplex: str = "fixed"
+    dynamic_period_ms: Delay = 0
+    borrow_harm_limit: float = Field(default=0.1, gt=0, le=1e12)
+    borrow_tone_share: float = Field(default=0.02, ge=0, le=0.9)
 
 
 _REQUIRED_KEYS = {"outage": ("duration_ms",), "drift": ("duration_ms", "correlation_ms"), "move": ("by_m",)}
@@ -149,6 +171,8 @@ class Scenario(Section):
         The simulated time after which a run that has not converged stops.
     network, protocol, control, data
         The tables of those names, each with its keys as attributes.
+    traffic
+        The table of that name, or None if the queues are never empty.
     events
         The crashes, joins, outages, drifts and moves.
 
@@ -168,6 +192,7 @@ class Scenario(Section):
     protocol: ProtocolKeys = Field(default_factory=ProtocolKeys)
     control: ControlKeys = Field(default_factory=ControlKeys)
     data: DataKeys = Field(default_factory=DataKeys)
+    traffic: TrafficKeys | None = None
     events: list[Event] = Field(default_factory=list)
 
 

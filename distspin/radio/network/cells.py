@@ -113,6 +113,24 @@ class Cells:
         hubs: Mask = (link_counts > 1) & (link_counts == most_in_cell)
         return hubs
 
+    @cached_property
+    def downlink(self) -> Ints:
+        """(M,): the direction of each link's downlink, which is 0 from left to right.
+
+        The downlink is sent by the radio of the cell that has the most links, and by all that share its slot.
+        """
+        return self.spins_with_first(np.bincount(self.radios.ravel()))
+
+    def spins_with_first(self, radio_rank: Ints) -> Ints:
+        """Return the spins by link with which, in every cell, the radio of the highest rank sends first.
+
+        In a tie, a left radio goes before a right one, and then the earliest link decides.
+        """
+        rank_of_end = radio_rank[self.radios]
+        higher_end = rank_of_end.argmax(axis=1)
+        deciding_link = np.lexsort((higher_end, -rank_of_end.max(axis=1), self.of))[self.starts[:-1]]
+        return self.link_spins((higher_end ^ self.flip)[deciding_link].astype(np.int8))
+
     def members(self, cell: int) -> Ints:
         """Return the links of `cell`, in ascending order."""
         return self.order[self.starts[cell] : self.starts[cell + 1]]

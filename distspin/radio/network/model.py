@@ -15,10 +15,12 @@ from scipy.sparse import csc_array
 
 from distspin.errors import InputError
 from distspin.radio.arrays import Floats, Ints, Mask
+from distspin.radio.frame import EQUAL_SLOTS, Frame
 from distspin.radio.measurement import Measurement, score
 from distspin.radio.modem import SHANNON, Modem
 from distspin.radio.network.by_cell import Agents, by_cell, group_rows
 from distspin.radio.network.cells import Cells
+from distspin.radio.network.loads import Loads
 from distspin.radio.network.radios import Radios
 from distspin.radio.network.sites import Propagation, Sites
 from distspin.radio.utility import Utility, sum_rate
@@ -78,6 +80,10 @@ class RadioNetwork:
     """
     radios: Radios | None = None
     """What is known about the radios, if the network has no `sites` to say it."""
+    loads: Loads | None = None
+    """The traffic that the table of links offers, if it has columns for that."""
+    frame: Frame = EQUAL_SLOTS
+    """The division of the frames, which comes from the scenario and is not stored with the network."""
 
     def __post_init__(self) -> None:
         if self.cells is _NO_CELLS_GIVEN:
@@ -251,6 +257,8 @@ class RadioNetwork:
             propagation=self.propagation,
             averaged=self.averaged,
             radios=self.radios.subset(np.unique(self.cells.radios[links])) if self.radios else None,
+            loads=self.loads.subset(links) if self.loads else None,
+            frame=self.frame,
         )
 
 
