@@ -14,11 +14,12 @@ from distspin.errors import InputError
 from distspin.files import new_file
 from distspin.inputs.account import Account, describe
 from distspin.inputs.networks.build import account_for
-from distspin.inputs.scenario.keys import Scenario
+from distspin.inputs.scenario.keys import Scenario, TrafficKeys
 from distspin.inputs.scenario.load import ScenarioSource, open_scenario
 from distspin.inputs.scenario.network_keys import FILE_KEYS
 from distspin.inputs.text import Held
 from distspin.radio.arrays import Floats
+from distspin.radio.network.loads import Loads
 from distspin.radio.network.model import RadioNetwork
 
 
@@ -42,6 +43,8 @@ class Check:
         The defaults that filled gaps, by the key of `[network]` that would replace each.
     notes
         The warnings.
+    offered_mbps
+        The `downlink` and `uplink` loads that are offered to all links together. It is None without `[traffic]`.
 
     Examples
     --------
@@ -58,6 +61,7 @@ class Check:
     bandwidth_mhz: float
     assumed: dict[str, Any]
     notes: list[str]
+    offered_mbps: dict[str, float] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `distspin check --json` prints."""
@@ -114,6 +118,8 @@ def check(
         ends = sites.position_m[sites.site[sites.ends]]
         counts |= {"sites": len(sites.site_ids), "radios": len(sites.radio_ids), "channels": len(sites.channel_ids)}
         counts["radios_with_a_slot"] = int((sites.slot >= 0).sum())
+    if network.loads:
+        counts["links_with_a_load"] = int(network.loads.given.sum())
     return Check(
         keys.kind,
         account.files,
@@ -124,7 +130,14 @@ def check(
         checked.data.bandwidth_mhz,
         account.assumed,
         account.notes,
+        _offered_mbps(checked.traffic, network) if checked.traffic else None,
     )
+
+
+def _offered_mbps(traffic: TrafficKeys, network: RadioNetwork) -> dict[str, float]:
+    loads = network.loads or Loads.unknown(len(network))
+    downlink, uplink = traffic.load_scale * loads.down_and_up(traffic.load_mbps, traffic.downlink_fraction).sum(axis=0)
+    return {"downlink": float(downlink), "uplink": float(uplink)}
 
 
 def _edges(scenario: Scenario, network: RadioNetwork) -> int:

@@ -22,6 +22,8 @@ class Account:
     """The defaults that were used, each under the key of `[network]` that would replace it."""
     mapped: set[str] = field(default_factory=set)
     """The entries of `network.columns` that were applied to some table."""
+    has_traffic: bool = False
+    """Whether the scenario has `[traffic]`, and so needs the loads that a table gives."""
 
     def note(self, text: str) -> None:
         """Add a note for the user, unless it is there already."""

@@ -42,6 +42,8 @@ class Held(str):
     """A NumPy array of numbers."""
     pairs: list[list[int | str]] | None = None
     """If the table was made from a list of node pairs, that list, in a form that TOML and JSON can store."""
+    is_undirected: bool = False
+    """Whether the rows are the edges of an undirected graph, which does not keep the order of an edge's ends."""
 
 
 def too_large(path: Path) -> InputError:

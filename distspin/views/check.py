@@ -26,6 +26,10 @@ def print_check(findings: Mapping[str, Any]) -> None:
         if span := findings[key]:
             _line(title, f"{span['min']:,.1f} to {span['max']:,.1f} {unit}, median {span['median']:,.1f}")
     _line("bandwidth", f"{findings['bandwidth_mhz']:g} MHz (data.bandwidth_mhz)")
+    if offered := findings["offered_mbps"]:
+        _line("offered load", f"{offered['downlink']:,.6g} Mbit/s down and {offered['uplink']:,.6g} up, over all links")
+    elif "links_with_a_load" in findings["counts"]:
+        _line("offered load", "the loads have no effect without [traffic]")
     if findings["left_out"]:
         say("Left out", "bold")
     for what, names in findings["left_out"].items():

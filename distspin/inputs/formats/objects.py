@@ -60,7 +60,9 @@ def hold(value: Any, key: str) -> Held:
     edges = [([left, right], attributes) for left, right, attributes in value.edges(data=True)]
     if key == "gains" and not value.is_directed():
         edges += [(ends[::-1], attributes) for ends, attributes in edges]
-    return _hold_rows("<graph edges>", _rows_of_records(["source", "target"], edges))
+    held = _hold_rows("<graph edges>", _rows_of_records(["source", "target"], edges))
+    held.is_undirected = not value.is_directed()
+    return held
 
 
 def files_of(value: Any, given: Mapping[str, Any]) -> tuple[Held, dict[str, Held]]:

@@ -1,7 +1,7 @@
 """Save a network as a NumPy archive (`network.npz`), and load it again exactly.
 
-The arrays in the archive are named after the fields of `RadioNetwork`, `Geometry`, `Cells`, `Sites`, `Radios` and
-`Propagation`, and for the last four after the class too. Renaming any of these would make saved files unreadable.
+The arrays in the archive are named after the fields of `RadioNetwork`, `Geometry`, `Cells`, `Sites`, `Radios`,
+`Loads` and `Propagation`, and for the last five after the class too. Renaming any would make saved files unreadable.
 
 A network is stored in the lowest format that can hold it. An earlier release then opens all that it understands, and
 refuses the rest.
@@ -17,6 +17,7 @@ import numpy as np
 from distspin.errors import InputError
 from distspin.inputs.account import printable
 from distspin.radio.network.cells import Cells
+from distspin.radio.network.loads import Loads
 from distspin.radio.network.model import Geometry, RadioNetwork
 from distspin.radio.network.radios import Radios
 from distspin.radio.network.sites import OPTIONAL_RADIO_ARRAYS, RADIO_ARRAYS, Propagation, Sites
@@ -26,7 +27,7 @@ FORMAT = 1
 CELLS_FORMAT = 2
 """The format of a network with cells or sites."""
 DETAILS_FORMAT = 3
-"""The format of a network that has `Radios`, or any field of a part whose default is None."""
+"""The format of a network that has `Radios`, `Loads`, or any field of a part whose default is None."""
 
 _ARRAYS = ("snr", "pairs", "inr", "faint", "power")
 _MAX_BYTES = 2 << 30
@@ -42,7 +43,7 @@ def save_network(network: RadioNetwork, path: Path) -> None:
         arrays |= {field.name: getattr(network.geometry, field.name) for field in fields(Geometry)}
     version = _format_of(network)
     if version != FORMAT:
-        for part in (network.cells, network.sites, network.propagation, network.radios):
+        for part in (network.cells, network.sites, network.propagation, network.radios, network.loads):
             arrays |= _to_arrays(part)
         arrays["averaged"] = network.averaged
     np.savez(path, format=version, ids=_json_bytes(network.ids), **arrays)
@@ -52,7 +53,7 @@ def _format_of(network: RadioNetwork) -> int:
     """Return the lowest format that can hold `network`."""
     parts = [part for part in (network.cells, network.sites, network.propagation) if part is not None]
     details = [getattr(part, field.name) for part in parts for field in fields(part) if field.default is None]
-    if network.radios or any(detail is not None for detail in details):
+    if network.radios or network.loads or any(detail is not None for detail in details):
         return DETAILS_FORMAT
     return FORMAT if network.cells.all_lone and not network.sites else CELLS_FORMAT
 
@@ -62,7 +63,7 @@ def _json_bytes(names: tuple[str, ...]) -> Any:
     return np.frombuffer(json.dumps(names).encode(), dtype=np.uint8)
 
 
-def _to_arrays(part: Cells | Sites | Propagation | Radios | None) -> dict[str, Any]:
+def _to_arrays(part: Cells | Sites | Propagation | Radios | Loads | None) -> dict[str, Any]:
     """Return the fields of `part` under names such as `cells.share`. Fields that are None are left out."""
     if part is None:
         return {}
@@ -109,6 +110,8 @@ def load_network(path: Path) -> RadioNetwork:
                 parts |= {"sites": _from_arrays(Sites, stored), "propagation": _from_arrays(Propagation, stored)}
             if "radios.slot" in stored:
                 parts["radios"] = _from_arrays(Radios, stored)
+            if "loads.total_mbps" in stored:
+                parts["loads"] = _from_arrays(Loads, stored)
             network = RadioNetwork(ids, **parts, geometry=geometry)
         check_network(network)
     except InputError:
@@ -143,6 +146,10 @@ def check_network(network: RadioNetwork) -> None:
         _check_sites(network.sites, network)
     if network.sites or network.radios:
         _check_radios(network)
+    if loads := network.loads:
+        for mbps in (loads.total_mbps, loads.downlink_mbps, loads.uplink_mbps):
+            if mbps.shape != (link_count,) or mbps.dtype.kind != "f" or (np.isinf(mbps) | (mbps < 0)).any():
+                raise ValueError("the loads do not fit the links")
 
 
 def _check_cells(cells: Cells, link_count: int) -> None:

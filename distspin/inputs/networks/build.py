@@ -26,7 +26,9 @@ from distspin.inputs.scenario.network_keys import (
     SitesNetwork,
     TableKeys,
 )
+from distspin.inputs.text import Held
 from distspin.radio.network.model import RadioNetwork
+from distspin.radio.network.sites import Propagation, Sites
 from distspin.radio.propagation.layout import MAX_DENSE_LINKS, Layout, paper_drop, refuse_large_dense
 from distspin.radio.propagation.random_cells import joined_into_cells
 from distspin.radio.propagation.site_gains import sites_network
@@ -41,6 +43,7 @@ def build_network(scenario: Scenario, notes: list[str] | None = None) -> RadioNe
 
 def account_for(scenario: Scenario, account: Account) -> RadioNetwork:
     """Build the scenario's network, and enter all that was read and assumed in `account`."""
+    account.has_traffic = scenario.traffic is not None
     network, frame = _made(scenario, account), scenario.data.frame
     return network if network.frame == frame else replace(network, frame=frame)
 
@@ -57,6 +60,7 @@ def _made(scenario: Scenario, account: Account) -> RadioNetwork:
 
         network = read_measured(keys, account) if isinstance(keys, MeasuredNetwork) else _read(scenario, keys, account)
         _check_mapping(keys, account)
+        _note_arbitrary_ends(keys.links, network, account)
     try:
         check_network(network)
     except ValueError as error:
@@ -116,7 +120,7 @@ def _drawn(scenario: Scenario, keys: RandomNetwork) -> RadioNetwork:
 
 
 def _read(scenario: Scenario, keys: PositionsNetwork | SitesNetwork, account: Account) -> RadioNetwork:
-    from distspin.inputs.networks.positions import plain_layout, read_positions
+    from distspin.inputs.networks.positions import read_positions
     from distspin.inputs.networks.sites import read_sites
     from distspin.inputs.sites.complete import complete
 
@@ -129,6 +133,15 @@ def _read(scenario: Scenario, keys: PositionsNetwork | SitesNetwork, account: Ac
         doubts = doubts_about_positions(sites)
     for doubt in doubts:
         account.note(f"{inventory.path.name}: {doubt}")
+    network = _modelled(scenario, keys, sites, propagation)
+    return replace(network, loads=inventory.loads) if inventory.loads else network
+
+
+def _modelled(
+    scenario: Scenario, keys: PositionsNetwork | SitesNetwork, sites: Sites, propagation: Propagation
+) -> RadioNetwork:
+    from distspin.inputs.networks.positions import plain_layout
+
     if isinstance(keys, PositionsNetwork):
         if layout := plain_layout(sites, propagation, scenario.seed):
             return _of_layout(layout, _sparse_threshold(scenario, keys.storage, len(layout.ids)))
@@ -138,6 +151,17 @@ def _read(scenario: Scenario, keys: PositionsNetwork | SitesNetwork, account: Ac
                 f"sparse gains need omni antennas on one channel, and no absorption. {hint}", key="network.storage"
             )
     return sites_network(sites, propagation, scenario.seed)
+
+
+def _note_arbitrary_ends(links: str | None, network: RadioNetwork, account: Account) -> None:
+    """Say which way the downlink goes if the loads by direction come from an undirected graph."""
+    loads = network.loads
+    has_directions = loads is not None and not np.isnan([loads.downlink_mbps, loads.uplink_mbps]).all()
+    if has_directions and isinstance(links, Held) and links.is_undirected:
+        account.note(
+            f"{links}: an undirected graph has no left and right, so a lone link's downlink starts at the node that "
+            "was added to the graph first. In a DiGraph, it follows the edge."
+        )
 
 
 def _check_mapping(keys: TableKeys, account: Account) -> None:

@@ -15,11 +15,13 @@ from distspin.inputs.readings.powers import Powers, read_powers
 from distspin.inputs.scenario.network_keys import MeasuredNetwork
 from distspin.inputs.sites.channels import CellSettings
 from distspin.inputs.sites.inventory import Radio
+from distspin.inputs.sites.loads import read_loads
 from distspin.inputs.sites.named import join_radios
 from distspin.inputs.sites.rows import find_repeats, merge_repeats, name_links, read_link_rows, table_of_names
 from distspin.inputs.tables import columns
 from distspin.inputs.tables.source import Source
 from distspin.radio.network.from_paths import network_of_paths
+from distspin.radio.network.loads import Loads
 from distspin.radio.network.model import RadioNetwork
 from distspin.radio.network.radios import Radios
 
@@ -39,9 +41,9 @@ def read_measured(keys: MeasuredNetwork, account: Account) -> RadioNetwork:
             raise source.error("no two nodes are measured both ways, so there is no link. Add such rows.")
         source.note(_pairing_note(links, len(nodes)))
         account.assumed["links"] = "the nodes paired, strongest first"
-        radios = _radios(links, dict.fromkeys(links, str(source.path)))
+        radios, loads = _radios(links, dict.fromkeys(links, str(source.path))), None
     else:
-        links, radios = read_links(Source(keys.links, keys, account), Path(keys.gains).name, powers)
+        links, radios, loads = read_links(Source(keys.links, keys, account), Path(keys.gains).name, powers)
     used = {node for ends in links.values() for node in ends}
     account.leave_out("nodes", sorted(nodes - used, key=lambda node: (len(node), node)))
     for text in _spelling_notes(nodes, used if keys.links else set())[:_MAX_SPELLING_NOTES]:
@@ -54,7 +56,7 @@ def read_measured(keys: MeasuredNetwork, account: Account) -> RadioNetwork:
     ends = {name: (left, right) for name, (left, right) in zip(links, network.cells.radios.tolist(), strict=True)}
     settings = CellSettings(Path(keys.links or keys.gains), radios, ends)
     slots, pinned = settings.slots(account), settings.pins(account, pin_hubs=keys.pin_hubs)
-    return replace(network, radios=Radios(tuple(radio.name for radio in radios), slots, pinned))
+    return replace(network, radios=Radios(tuple(radio.name for radio in radios), slots, pinned), loads=loads)
 
 
 def _radios(links: Links, where: dict[str, str]) -> list[Radio]:
@@ -80,14 +82,15 @@ def _pairing_note(links: Links, node_count: int) -> str:
     )
 
 
-def read_links(source: Source, gains: str, powers: Powers) -> tuple[Links, list[Radio]]:
-    """Read the links and their radios, and check that each link is measured both ways in the file `gains`."""
+def read_links(source: Source, gains: str, powers: Powers) -> tuple[Links, list[Radio], Loads | None]:
+    """Read the links, their radios and their loads. Check that each link is measured both ways in the file `gains`."""
     table = table_of_names(source)
     if table is None:
         raise source.no_header(columns.ENDS)
     rows = read_link_rows(table, (), columns.PLAN, skip_wired=False)
     rows = merge_repeats(table, rows, find_repeats(rows, lambda end: end.name))
     name_links(table, rows)
+    loads = read_loads(table, rows)
     table.record("links between nodes")
     links: Links = {}
     for row in rows:
@@ -100,7 +103,7 @@ def read_links(source: Source, gains: str, powers: Powers) -> tuple[Links, list[
                 raise table.error(row.line, f"{problem}. Add one, check the spelling, or remove the link.")
     radios = _radios(links, {row.name: table.where(row.line) for row in rows})
     join_radios(table, rows, radios)
-    return links, radios
+    return links, radios, loads
 
 
 def _spelling_notes(nodes: set[str], linked: set[str]) -> list[str]:

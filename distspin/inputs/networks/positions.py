@@ -8,6 +8,7 @@ from distspin.inputs.account import Account, counted
 from distspin.inputs.scenario.network_keys import PositionsNetwork
 from distspin.inputs.sites.geography import in_degrees, north_on_map, to_metres
 from distspin.inputs.sites.inventory import Inventory, Radio
+from distspin.inputs.sites.loads import read_loads
 from distspin.inputs.sites.rows import (
     LinkRow,
     find_repeats,
@@ -41,6 +42,7 @@ def read_positions(keys: PositionsNetwork, account: Account) -> Inventory:
     table, axes = positioned
     links = _merge_both_directions(table, read_link_rows(table, axes, _SETTINGS, skip_wired=True, with_levels=True))
     name_links(table, links)
+    loads = read_loads(table, links)
     table.record("links by position")
 
     # `positions` and `metres` have the shape (link, end, axis).
@@ -79,6 +81,7 @@ def read_positions(keys: PositionsNetwork, account: Account) -> Inventory:
         defaults={"antenna": "omni"},
         north_deg=north_on_map(positions.reshape(-1, 2)) if degrees else None,
         rssi_dbm=measured_levels(links),
+        loads=loads,
     )
 
 

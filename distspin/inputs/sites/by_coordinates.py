@@ -9,6 +9,7 @@ from distspin.inputs.account import counted, first_few
 from distspin.inputs.scenario.network_keys import SitesNetwork
 from distspin.inputs.sites.geography import group_nearby, in_degrees, north_on_map, to_metres
 from distspin.inputs.sites.inventory import Inventory, Settings, UniqueNames
+from distspin.inputs.sites.loads import read_loads
 from distspin.inputs.sites.named import radio_for_each_end
 from distspin.inputs.sites.rows import (
     End,
@@ -102,6 +103,7 @@ def read_by_coordinates(
         links=link_radios,
         north_deg=None if lon_lat is None else north_on_map(lon_lat)[sites],
         rssi_dbm=measured_levels(links),
+        loads=read_loads(table, links),
     )
 
 

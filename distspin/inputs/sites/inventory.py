@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from distspin.radio.arrays import Floats
+from distspin.radio.network.loads import Loads
 
 Settings = dict[str, Any]
 """What is known about a radio, by the names of `columns.SETTINGS`."""
@@ -43,6 +44,8 @@ class Inventory:
     """The direction of true north at each site, clockwise from the map's north, if the positions were in degrees."""
     rssi_dbm: dict[str, tuple[float | None, float | None]] = field(default_factory=dict)
     """For each link id, the levels that were measured at its left and right end."""
+    loads: Loads | None = None
+    """The loads that are offered to the links, in their order."""
 
 
 class UniqueNames:

@@ -12,6 +12,7 @@ from distspin.inputs.account import counted, first_few
 from distspin.inputs.scenario.network_keys import SitesNetwork
 from distspin.inputs.sites.geography import in_degrees, north_on_map, to_metres
 from distspin.inputs.sites.inventory import Inventory, Radio, Settings, UniqueNames
+from distspin.inputs.sites.loads import read_loads
 from distspin.inputs.sites.rows import (
     LinkRow,
     find_repeats,
@@ -120,6 +121,7 @@ def read_named(tables: Tables, keys: SitesNetwork) -> Inventory:
         link_radios,
         north_deg=None if lon_lat is None else north_on_map(lon_lat),
         rssi_dbm=measured_levels(links),
+        loads=read_loads(tables.links, links),
     )
 
 

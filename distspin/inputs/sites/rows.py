@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 from typing import NamedTuple
 
@@ -43,6 +43,8 @@ class LinkRow:
     line: int
     name: str
     ends: tuple[End, End]
+    repeats: list["Repeat"] = field(default_factory=list)
+    """The later rows that were merged into this one."""
 
     @property
     def band(self) -> tuple[str | None, float | None]:
@@ -193,7 +195,9 @@ def merge_repeats(table: Table, links: list[LinkRow], repeats: list[Repeat]) -> 
 
     If a link is listed once each way, each row decides the settings of its own left end, and the level at its right.
     """
-    for first, again, is_reversed in repeats:
+    for repeat in repeats:
+        first, again, is_reversed = repeat
+        first.repeats.append(repeat)
         left, right = first.ends
         if is_reversed:
             left.settings = again.ends[1].settings | left.settings

@@ -6,7 +6,10 @@ All the spellings in this file are bare names.
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+
+from distspin.inputs.tables.bit_rates import split_rate
 
 UNITS = "dbm|dbw|dbi|dbd|db|mw|w|km|cm|mm|m|meters?|metres?|ft|feet|mi|miles?|yd|deg|degrees?|rad|radians?|[kmg]?hz"
 _LONGEST_HEADER = 120
@@ -51,9 +54,19 @@ def split_header(header: str) -> tuple[str, str]:
     return re.sub(r"[\W_]+", "", name), unit
 
 
+def bare_name(header: str) -> str:
+    """Return the bare name of a header. That of a load ends in `/s`, and it has one only if it names a rate's unit.
+
+    So `Load (Mbit/s)` and `load_kbps` are both `load/s`, while `Load (%)` and `Uplink` may be anything.
+    """
+    rest, unit = split_rate(header) if len(header) <= _LONGEST_HEADER else ("", "")
+    as_load = re.sub(r"[\W_]+", "", rest.casefold()).removesuffix("in") + "/s"
+    return as_load if unit and any(as_load in load.synonyms for load in LOADS) else split_header(header)[0]
+
+
 def bare_names(header: list[str]) -> list[str]:
     """Return the bare names of a header row. Ends that are numbered 0 and 1, as in `x0,x1`, become 1 and 2."""
-    names = [split_header(field)[0] for field in header]
+    names = [bare_name(field) for field in header]
     present = set(names)
     shifted: dict[str, str] = {}
     for name in present:
@@ -228,12 +241,29 @@ LEVEL = Column(
 END_LEVELS = _per_side(replace(LEVEL, synonyms=("rssi", "rsl", "signal", "signallevel", "rxpower", "rxlevel")))
 """The levels that were measured at the left end, and at the right end."""
 
+_LOAD_WORDS = ("load", "offered", "offeredload", "traffic", "offeredtraffic", "trafficload", "demand", "trafficdemand")
+
+
+def _load(name: str, alone: Sequence[str], qualifiers: Sequence[str]) -> Column:
+    """Make a column of loads. It is called one of the words `alone`, or a word for a load and a qualifier."""
+    qualified = (form for word in _LOAD_WORDS for other in qualifiers for form in (other + word, word + other))
+    return Column(name, tuple(f"{spelling}/s" for spelling in (*alone, *qualified)))
+
+
+LOAD = _load("load_mbps", _LOAD_WORDS, ("total", "link"))
+"""In a table of links, the load that is offered in both directions together."""
+LOADS = [
+    LOAD,
+    _load("downlink_mbps", ("downlink",), ("downlink", "dl")),
+    _load("uplink_mbps", ("uplink",), ("uplink", "ul")),
+]
+
 NAMES = list(
     dict.fromkeys(
         column.name
         for column in (
             *(TX, RX, RSSI, PATH_LOSS, PATH_GAIN, PDR, LINK, *ENDS, MEDIUM, SITE, RADIO, HEIGHT, SHARED_POWER),
-            *(SITE_METRES + SITE_DEGREES + METRES + DEGREES + HEIGHTS + SETTINGS + END_LEVELS),
+            *(SITE_METRES + SITE_DEGREES + METRES + DEGREES + HEIGHTS + SETTINGS + END_LEVELS + LOADS),
             *(column for sides in END_SETTINGS.values() for column in sides),
         )
     )
@@ -243,5 +273,6 @@ NAMES = list(
 MAY_MATTER = re.compile(
     "power|pwr|eirp|gain|loss|noise|freq|chan|band|azim|bearing|heading|beam|anten|tilt|height|^alt|elev|^z[12ab]?$"
     "|rssi|polar|slot|pinned|gender|status|active|enabled|width|^bw|radio|sector|wireless|wired|technology"
+    "|(?<!down)(?<!up)(?<!pay)load|traffic|offered|demand|/s$"
 )
 """Matches the bare names of columns that could change the result. The user is told if such a column is ignored."""

@@ -14,7 +14,7 @@ from typing import Self
 
 from distspin.errors import InputError
 from distspin.inputs.account import Account, first_few, printable
-from distspin.inputs.tables.columns import LENGTH, MAY_MATTER, UNITS, Column, split_header
+from distspin.inputs.tables.columns import LENGTH, LOADS, MAY_MATTER, UNITS, Column, bare_name, split_header
 from distspin.inputs.tables.numbers import LONGEST_NUMBER, MAYBE_THOUSANDS, PLAIN_NUMBER, TYPOGRAPHY, decimal_degrees
 from distspin.inputs.tables.sheet import SPACES, UNCOMPUTED, Row, Sheet
 
@@ -125,7 +125,7 @@ class Table:
                 self.bind_at(column, free[0])
             elif self.mapping.get(column.name) == "":
                 self.account.mapped.add(column.name)
-                self._switched_off.update(_ranks(column))
+                self.switch_off(column)
         return self
 
     def bind_at(self, column: Column, index: int) -> None:
@@ -145,6 +145,11 @@ class Table:
     def unbind(self, column: Column) -> None:
         """Ignore `column` after all."""
         self._index.pop(column.name, None)
+
+    def switch_off(self, column: Column) -> None:
+        """Ignore `column`, and do not point out its headers as ones that may matter."""
+        self.unbind(column)
+        self._switched_off.update(_ranks(column))
 
     def has(self, column: Column) -> bool:
         """Tell whether `column` is bound."""
@@ -172,8 +177,8 @@ class Table:
         self.account.files.append({"file": self.path.name, "form": form, "used": used, "ignored": ignored})
         doubtful = [
             title
-            for title, (name, unit) in {title: split_header(title) for title in ignored}.items()
-            if (MAY_MATTER.search(name) or unit in ("w", "dbm") or _RADIO_UNIT.search(title))
+            for title, name in {title: bare_name(title) for title in ignored}.items()
+            if (MAY_MATTER.search(name) or split_header(title)[1] in ("w", "dbm") or _RADIO_UNIT.search(title))
             and name not in self._switched_off
         ]
         if doubtful:
@@ -242,7 +247,7 @@ class Table:
         text = field
         if len(field) > LONGEST_NUMBER:
             raise self.error(line, f"{column.name} is {field[:20]!r}…, too long for a number. Correct it.")
-        if column.units is LENGTH or not PLAIN_NUMBER.fullmatch(text):
+        if column.units is LENGTH or column in LOADS or not PLAIN_NUMBER.fullmatch(text):
             axis = column.name[-3:]
             if axis in ("lat", "lon") and (degrees := decimal_degrees(field, axis)) is not None:
                 return degrees
@@ -262,27 +267,36 @@ class Table:
     def _with_decimal_point(self, line: int, text: str, column: Column) -> str:
         """Rewrite a number with a decimal point and no thousands separators.
 
-        `1,234` and `1.234` are ambiguous only as lengths, since no other column can be in the thousands. There, the
-        mark must be the one that the table's other lengths use as their decimal mark.
+        `1,234` and `1.234` are ambiguous only as lengths and loads, since no other column can be in the thousands.
+        There, the mark must be the one that the table's other such numbers use as their decimal mark.
         """
         if re.fullmatch(r"[-+]?\d{1,3}((,\d{3})+\.\d+|(,\d{3}){2,})", text):  # 1,234.5 or 1,234,567
             return text.replace(",", "")
         if re.fullmatch(r"[-+]?\d{1,3}((\.\d{3})+,\d+|(\.\d{3}){2,})", text):  # 1.234,5 or 1.234.567
             return text.replace(".", "").replace(",", ".")
-        if column.units is LENGTH and (ambiguous := MAYBE_THOUSANDS.fullmatch(text)):
-            marks = self._decimal_marks or {"."}
+        if (column.units is LENGTH or column in LOADS) and (ambiguous := MAYBE_THOUSANDS.fullmatch(text)):
+            marks = self._marks_for_loads if column in LOADS else self._marks_for_lengths
             if marks != {ambiguous[1]}:
                 hint = "Write all numbers with a decimal point and no thousands separator."
                 raise self.error(line, f"{column.name} is {text!r}, which may be a fraction or thousands. {hint}")
         return text.replace(",", ".")
 
     @cached_property
-    def _decimal_marks(self) -> set[str]:
-        """The decimal marks that the table's unambiguous lengths use."""
-        lengths = [index for name, index in self._index.items() if name.rpartition("_")[2] in ("x", "y", "m")]
+    def _marks_for_lengths(self) -> set[str]:
+        return self._decimal_marks("x", "y", "m") or {"."}
+
+    @cached_property
+    def _marks_for_loads(self) -> set[str]:
+        """Loads are often whole numbers. Then only semicolons between the fields may hint at a decimal comma."""
+        marks = self._decimal_marks("x", "y", "m", "lat", "lon", "mbps")
+        return marks if marks or self.sheet.delimiter == ";" else {"."}
+
+    def _decimal_marks(self, *endings: str) -> set[str]:
+        """Return the decimal marks of the unambiguous numbers in the columns whose names have one of these endings."""
+        indices = [index for name, index in self._index.items() if name.rpartition("_")[2] in endings]
         marks = set()
         for _, fields in self.rows():
-            for index in lengths:
+            for index in indices:
                 text = fields[index][:LONGEST_NUMBER].translate(TYPOGRAPHY)
                 if not MAYBE_THOUSANDS.fullmatch(text) and (match := re.search(r"([.,])\d+$", text)):
                     marks.add(match[1])

@@ -23,6 +23,12 @@ class Loads:
         """Return the loads of `count` links for which none is given."""
         return cls(*np.full((3, count), np.nan))
 
+    @property
+    def given(self) -> Mask:
+        """(M,): whether the table gives the link any load."""
+        given: Mask = ~(np.isnan(self.total_mbps) & np.isnan(self.downlink_mbps) & np.isnan(self.uplink_mbps))
+        return given
+
     def subset(self, links: Mask) -> "Loads":
         """Return only the loads of `links`."""
         return Loads(self.total_mbps[links], self.downlink_mbps[links], self.uplink_mbps[links])
