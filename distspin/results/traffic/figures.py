@@ -1,0 +1,145 @@
+"""The figures of one simulation of traffic, with their sampling errors, and the links that are overloaded.
+
+Files that arrive close together meet the same queues and the same interference, so they are not independent. The
+errors therefore come from a jackknife over *batches* of time, each of which is much longer than a delay. Where the
+delays are too long for that, there is no error.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from distspin.radio.arrays import Floats, Mask
+from distspin.radio.traffic.tally import BATCHES, LOWEST_UPT_MBPS, FileHistograms, Tally
+from distspin.results.traffic.records import (
+    FILE_FIGURES,
+    FileFigure,
+    FileFigures,
+    LinkTraffic,
+    Load,
+    TrafficFigures,
+    TrafficSummary,
+)
+
+_STUDENT_T = 2.262  # for a 95% interval at BATCHES - 1 degrees of freedom
+_FEWEST_FILES = np.array([50, 200, 50, 200])
+"""For each of `FILE_FIGURES`, the fewest files that give it a sampling error."""
+_OVERLOAD_WAITING_SHARE = 0.25
+"""A queue is not called overloaded unless it had data for at least this share of the time."""
+_TAIL_SHARES: dict[FileFigure, float] = {"p5_upt_mbps": 0.05, "median_delay_ms": 0.5, "p95_delay_ms": 0.05}
+"""The share of the files that are slower than each percentile."""
+_LONGEST_STEADY_DELAY = 0.1
+"""A percentile of the delay that exceeds this share of the duration has had no time to settle."""
+
+
+class TrafficOutcome:
+    """What one simulation gave. `offered_mbps` is the load that each queue is offered on average."""
+
+    def __init__(self, tally: Tally, link_ids: Sequence[str], offered_mbps: Floats, duplex: str) -> None:
+        self.tally, self.link_ids, self._duplex = tally, link_ids, duplex
+        self.histograms = tally.downlink + tally.uplink
+        is_too_slow = tally.by_queue.sent_bits < 1000 * offered_mbps * tally.waiting_ms
+        has_waited_long = tally.waiting_ms >= _OVERLOAD_WAITING_SHARE * tally.open_ms
+        self.is_overloaded: Mask = tally.is_backlogged & has_waited_long & is_too_slow
+        """The queues that are served more slowly while they have data than they are filled, and end with a backlog."""
+
+    @cached_property
+    def summary(self) -> TrafficSummary:
+        """The figures over all files and by direction."""
+        is_uplink = self.tally.is_uplink
+        overloaded = np.flatnonzero(self.is_overloaded.reshape(-1, 2).any(axis=1))
+        return {
+            "duplex": self._duplex,
+            **self._overall,
+            "errors": _by_name(_half_widths(self._without_each_batch)),
+            "overloaded_links": [self.link_ids[link] for link in overloaded.tolist()],
+            "downlink": self._figures(~is_uplink, self.tally.downlink),
+            "uplink": self._figures(is_uplink, self.tally.uplink),
+        }
+
+    def ratios_to(self, other: "TrafficOutcome") -> tuple[FileFigures, FileFigures]:
+        """Return the ratio of each figure to that of `other`, and its error. Both must have had the same arrivals."""
+        ours, theirs = (np.array([each._overall[name] for name in FILE_FIGURES], dtype=float) for each in (self, other))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return _by_name(ours / theirs), _by_name(_half_widths(self._without_each_batch / other._without_each_batch))
+
+    def by_link(self, queues: Mask | None = None) -> dict[str, LinkTraffic]:
+        """Return the figures of each link, over both its queues or over those in the mask `queues`."""
+        sums, links = self.tally.by_queue, {}
+        for link, name in enumerate(self.link_ids):
+            own = [queue for queue in (2 * link, 2 * link + 1) if queues is None or queues[queue]]
+            load = self._load(np.array(own), float(self.tally.open_ms[2 * link]))
+            files = load["files"]
+            links[name] = LinkTraffic(
+                **load,
+                mean_upt_mbps=float(sums.upt_mbps[own].sum()) / files if files else None,
+                mean_delay_ms=float(sums.delay_ms[own].sum()) / files if files else None,
+            )
+        return links
+
+    @cached_property
+    def _overall(self) -> TrafficFigures:
+        return self._figures(np.ones_like(self.tally.is_uplink), self.histograms)
+
+    def _figures(self, queues: Mask, histograms: FileHistograms) -> TrafficFigures:
+        sums = self.tally.by_queue
+        load = self._load(queues, float(self.tally.open_ms.sum()) / 2)
+        figures = _by_name(_file_figures(load["files"], sums.upt_mbps[queues].sum(), histograms))
+        overloaded_files = sums.files[queues & self.is_overloaded].sum()
+
+        def depends_on_duration(name: FileFigure) -> bool:
+            # Overloaded queues move a percentile long before they hold all the files beyond it.
+            is_in_overload = overloaded_files > _TAIL_SHARES[name] / 2 * load["files"]
+            delay_ms = figures["median_delay_ms" if name == "median_delay_ms" else "p95_delay_ms"] or 0
+            return bool(is_in_overload or delay_ms > _LONGEST_STEADY_DELAY * self.tally.duration_ms)
+
+        return {**load, **figures, "depends_on_duration": list(filter(depends_on_duration, _TAIL_SHARES))}
+
+    def _load(self, queues: Mask, link_ms: float) -> Load:
+        """Return the load of `queues`, whose links were on the air for `link_ms` in all."""
+        tally, per_link_ms = self.tally, 1 / link_ms if link_ms else 0.0
+        files = int(tally.by_queue.files[queues].sum())
+        return {
+            "offered_mbps": files * tally.file_bits / 1000 * per_link_ms,
+            "served_mbps": float(tally.by_queue.sent_bits[queues].sum()) / 1000 * per_link_ms,
+            "busy_share": float(tally.sending_ms[queues].sum()) * per_link_ms,
+            "files": files,
+            "unfinished_files": int(tally.by_queue.unfinished[queues].sum()),
+        }
+
+    @cached_property
+    def _without_each_batch(self) -> Floats:
+        """The figures with each batch left out in turn, as (BATCHES, figures). NaN marks one that can have no error."""
+        spans, overall = self.tally.by_span, self._overall
+        files, upt_sums = (sums.sum() - sums.reshape(BATCHES, -1).sum(axis=1) for sums in (spans.files, spans.upt_mbps))
+        rest = (self.histograms - batch for batch in self.tally.by_batch)
+        figures = np.array([_file_figures(*each) for each in zip(files, upt_sums, rest, strict=True)])
+        unsteady = overall["depends_on_duration"]
+        # If even the median has not settled, the batches are too short for any figure.
+        is_steady = [name not in unsteady and "median_delay_ms" not in unsteady for name in FILE_FIGURES]
+        return np.where(is_steady & (overall["files"] >= _FEWEST_FILES), figures, np.nan)
+
+
+def upt_quantiles(histograms: FileHistograms, shares: Floats) -> Floats:
+    """Return the throughputs below which `shares` of the files lie. One in the lowest bin is 0."""
+    upt_mbps = histograms.upt_mbps.quantiles(shares)
+    return np.where(upt_mbps < 2 * LOWEST_UPT_MBPS, 0, upt_mbps)
+
+
+def _file_figures(files: float, upt_sum: float, histograms: FileHistograms) -> Floats:
+    """Return the values of `FILE_FIGURES`, which are NaN if there are no files."""
+    if not files:
+        return np.full(len(FILE_FIGURES), np.nan)
+    delays_ms = histograms.delay_ms.quantiles(np.array([0.5, 0.95]))
+    return np.array([upt_sum / files, *upt_quantiles(histograms, np.array([0.05])), *delays_ms])
+
+
+def _half_widths(without_each_batch: Floats) -> Floats:
+    widths: Floats = _STUDENT_T * np.sqrt((BATCHES - 1) * without_each_batch.var(axis=0))
+    return widths
+
+
+def _by_name(values: Floats) -> FileFigures:
+    mean, p5, median, p95 = (value if np.isfinite(value) else None for value in values.tolist())
+    return {"mean_upt_mbps": mean, "p5_upt_mbps": p5, "median_delay_ms": median, "p95_delay_ms": p95}
