@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from distspin.protocol.base import ContinuousProtocol, Link, Protocol
     from distspin.protocol.registry import register_protocol
     from distspin.protocol.wire.message import Message, message
+    from distspin.radio.traffic.own_rules import FramePart, register_duplex_rule
     from distspin.radio.utility import register_utility
     from distspin.results.evaluation.evaluate import Evaluation
     from distspin.results.plan.result import PlanResult
@@ -44,6 +45,7 @@ _NAMES_BY_MODULE = {
     "protocol.base": ("ContinuousProtocol", "Link", "Protocol"),
     "protocol.registry": ("register_protocol",),
     "protocol.wire.message": ("Message", "message"),
+    "radio.traffic.own_rules": ("FramePart", "register_duplex_rule"),
     "radio.utility": ("register_utility",),
     "results.evaluation.evaluate": ("Evaluation",),
     "results.plan.result": ("PlanResult",),
@@ -54,11 +56,11 @@ _NAMES_BY_MODULE = {
 }
 
 __all__ = [
-    "Check", "Comparison", "ContinuousProtocol", "Evaluation", "InputError", "Link", "Message", "Network", "PlanResult",
-    "Protocol", "Result", "Scenario", "Sweep", "__version__", "check", "compare", "critical_path", "evaluate",
-    "explain_spin", "export_trace", "fault_campaign", "load_plan", "load_result", "load_scenario", "load_sweep",
-    "message", "network", "plan", "read_trace", "register_optimizer", "register_protocol", "register_utility", "report",
-    "run", "scenarios", "summarize_trace", "sweep",
+    "Check", "Comparison", "ContinuousProtocol", "Evaluation", "FramePart", "InputError", "Link", "Message", "Network",
+    "PlanResult", "Protocol", "Result", "Scenario", "Sweep", "__version__", "check", "compare", "critical_path",
+    "evaluate", "explain_spin", "export_trace", "fault_campaign", "load_plan", "load_result", "load_scenario",
+    "load_sweep", "message", "network", "plan", "read_trace", "register_duplex_rule", "register_optimizer",
+    "register_protocol", "register_utility", "report", "run", "scenarios", "summarize_trace", "sweep",
 ]  # fmt: skip
 
 

@@ -29,7 +29,7 @@ JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON, and nothin
 OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Replace output that exists already.")]
 PluginOption = Annotated[
     list[str] | None,
-    typer.Option("--plugin", metavar="FILE", help="A Python file or module that registers a method or a utility."),
+    typer.Option("--plugin", metavar="FILE", help="A Python file or module that registers a method, utility or rule."),
 ]
 
 

@@ -50,7 +50,7 @@ def unused_without_protocol(scenario: Scenario) -> list[str]:
 
     The keys of the protocol and the control channel get no note: a scenario for `run` has them, and may be reused.
     """
-    return [note for note in unused_keys(scenario) if note.startswith(("network.", "data.", "events."))]
+    return [note for note in unused_keys(scenario) if note.startswith(("network.", "data.", "traffic.", "events."))]
 
 
 def unused_in_all(cases: Sequence[tuple[Scenario, Collection[str]]], protocols: str) -> list[str]:
@@ -91,6 +91,9 @@ def _without_effect(scenario: Scenario, read: Collection[str], protocols: str) -
     ):
         if unused:
             yield key, why
+    if scenario.traffic and scenario.traffic.duplex != "borrow":
+        for name in ("borrow_harm_limit", "borrow_tone_share"):
+            yield f"traffic.{name}", "without traffic.duplex = 'borrow'"
     for index, event in enumerate(events):
         if event.duration_ms is None:
             yield f"events.{index}.step_ms", "without duration_ms"

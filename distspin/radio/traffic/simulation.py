@@ -124,15 +124,14 @@ class TrafficSimulation:
         bits = self._nats(self._fading.frame_keys(frames), queues, sending)
         bits *= length_ms[:, None] * self._bits_per_nat_ms[queues]
         sent_so_far = bits.cumsum(axis=0)
-        is_any_done = (sent_so_far >= self._queues.remaining_bits[queues]).any(axis=1)
-        first_done = int(is_any_done.argmax())
-        count = first_done + 1 if is_any_done[first_done] else len(frames)
+        parts_before_done = int((sent_so_far < self._queues.remaining_bits[queues]).sum(axis=0).min())
+        count = min(parts_before_done + 1, len(frames))
 
         self._queues.serve(queues, sent_so_far[count - 1], int(stretch.parts[count - 1]))
         self._tally.sending_ms[queues] += length_ms[:count] @ sending[:count]
         self._duplex.played(stretch, count)
         # If no file was done, the stretch could have been longer.
-        turned_out = count if is_any_done[first_done] else 3 * count
+        turned_out = count if parts_before_done < count else 3 * count
         self._recent_parts += _RECENT_WEIGHT * (turned_out - self._recent_parts)
         return count
 

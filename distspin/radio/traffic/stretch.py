@@ -44,7 +44,8 @@ class Stretch:
         if self.cells.all_lone:
             return by_link
         by_cell = np.logical_or.reduceat(by_link, np.flatnonzero(self.is_first_of_cell), axis=1)
-        return by_cell.take(self.is_first_of_cell.cumsum() - 1, axis=1)
+        in_own_cell: Mask = by_cell.take(self.is_first_of_cell.cumsum() - 1, axis=1)
+        return in_own_cell
 
 
 def differs_from_previous(values: Ints) -> Mask:

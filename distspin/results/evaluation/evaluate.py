@@ -1,7 +1,7 @@
 """The evaluation of spins that a user gives, with no protocol simulated."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,10 @@ from distspin.results.payoff.payoffs import RANDOM_SPINS
 from distspin.results.payoff.window import network_changes
 from distspin.results.records import AgainstBaseline, BaselineRates, RateGains
 from distspin.results.run.result import Columns
+from distspin.results.traffic.judge import TrafficJudge
+from distspin.results.traffic.notes import traffic_notes
+from distspin.results.traffic.play import check_traffic
+from distspin.results.traffic.records import Traffic
 from distspin.results.unused_keys import unused_without_protocol
 from distspin.version import __version__
 
@@ -46,10 +50,14 @@ class Evaluation(Displayed):
         shared radios, slots or pins.
     broken_pins
         The pinned radios that the spins would move to the other slot. It is None if the network has no pins.
+    traffic
+        The throughput and the delay of files, `against` the baseline and dynamic TDD. It is None unless the scenario
+        has `[traffic]`.
     notes
         What a reader of these figures must know.
     tables
         The columns of two tables by name: `rates` has a row for each link, and `rate-cdf` one for each quantile.
+        Traffic adds `traffic`, `traffic-cdf` and `traffic-timeline`.
 
     Examples
     --------
@@ -74,6 +82,7 @@ class Evaluation(Displayed):
     baseline: BaselineRates | None = None
     against_baseline: AgainstBaseline | None = None
     broken_pins: list[str] | None = None
+    traffic: Traffic | None = None
     notes: list[str]
     tables: dict[str, Columns] = field(default_factory=dict)
 
@@ -99,6 +108,7 @@ def evaluate_spins(
 
     If the spins are those of a plan, `plan_baseline` has each radio's slot under that plan's baseline.
     """
+    check_traffic(scenario, final)
     all_notes = [*notes, *notes_without_protocol(scenario, start)]
     candidates = {"given": Candidate(spins)}
     baseline = Baseline.of_operator(start, final, ranking_of(scenario), scenario.seed) if has_baseline(start) else None
@@ -106,7 +116,7 @@ def evaluate_spins(
         candidates["baseline"] = baseline.candidate()
         all_notes += baseline.change_notes(plan_baseline)
     performances = evaluate_candidates(scenario, start, final, candidates, progress)
-    return evaluation_of(scenario, final, baseline, performances, all_notes)
+    return evaluation_of(scenario, final, baseline, performances, all_notes, progress)
 
 
 def notes_without_protocol(scenario: Scenario, start: RadioNetwork) -> list[str]:
@@ -116,6 +126,7 @@ def notes_without_protocol(scenario: Scenario, start: RadioNetwork) -> list[str]
         *network_notes(start),
         *width_notes(scenario, start),
         *event_notes(scenario, start),
+        *traffic_notes(scenario, start),
     ]
     if network_changes(scenario):
         notes.append("The scenario has events. These figures are for the network as it is after the last one.")
@@ -128,6 +139,7 @@ def evaluation_of(
     baseline: Baseline | None,
     performances: Mapping[str, Performance],
     notes: Sequence[str],
+    progress: Progress,
 ) -> Evaluation:
     """Return the evaluation of `performances["given"]`, beside random spins and `performances["baseline"]`."""
     given, random, all_notes = performances["given"], performances[RANDOM_SPINS], list(notes)
@@ -158,7 +170,7 @@ def evaluation_of(
             f"These spins cannot be set: they move {len(broken):,} of the {final.pinned_radios.sum():,} pinned radios "
             f"to the other slot ({first_few(broken)})."
         )
-    return Evaluation(
+    evaluation = Evaluation(
         seed=scenario.seed,
         link_count=len(final),
         cell_count=len(final.cells),
@@ -174,6 +186,10 @@ def evaluation_of(
         notes=all_notes,
         tables={"rates": by_link | sinr_columns, "rate-cdf": rate_cdf(cdf_columns)},
     )
+    if scenario.traffic is None:
+        return evaluation
+    traffic = TrafficJudge.after_events(scenario, final, baseline, progress).judge("given", Candidate(given.spins))
+    return replace(evaluation, traffic=traffic.fields, tables=evaluation.tables | traffic.tables())
 
 
 def _sinr_columns(network: RadioNetwork, spins: Ints, prefix: str) -> Columns:

@@ -35,6 +35,7 @@ from distspin.results.plan.steps import (
 from distspin.results.plan.terragraph import export_notes
 from distspin.results.records import Alternative
 from distspin.results.run.result import POSITIONS, Columns
+from distspin.results.traffic.play import check_traffic
 
 _EXACT_FREE_CELLS, _EXACT_NODES = 40, 1_000_000
 """Up to so many cells that may flip, an exact search follows the annealing, and visits at most so many nodes."""
@@ -53,13 +54,14 @@ def make_plan(
     """Plan for `final`, which is what the scenario's events leave of `start`."""
     if cautious and final.sites is None:
         raise InputError(f"{option('cautious', True)} needs a network of sites, and this one has none. Leave it out.")
+    check_traffic(scenario, final)
     all_notes = [*notes, *notes_without_protocol(scenario, start)]
     baseline = Baseline.of_operator(start, final, ranking_of(scenario), scenario.seed) if has_baseline(start) else None
     progress("The best spins", 0, 1)
     best, proven = _best_spins(scenario, final, baseline)
     if baseline is None:
         performances = evaluate_candidates(scenario, start, final, {"given": Candidate(best)}, progress)
-        result = _result(scenario, final, None, performances, all_notes)
+        result = _result(scenario, final, None, performances, all_notes, progress)
         return replace(result, proven_optimal=proven, tables=result.tables | {"plan": slots_table(final, best)})
 
     progress("Steps", 0, 1)
@@ -80,7 +82,8 @@ def make_plan(
             plans[name], performances[name] = Plan(baseline, baseline.spins), performances["baseline"]
 
     all_notes += [*_sector_notes(plans["given"]), *export_notes(final, plans["given"].spins)]
-    result = _with_steps(_result(scenario, final, baseline, performances, all_notes), plans["given"], performances)
+    result = _result(scenario, final, baseline, performances, all_notes, progress)
+    result = _with_steps(result, plans["given"], performances)
     result = replace(result, proven_optimal=proven, is_cautious=cautious)
     return _with_risks(scenario, result, plans["given"], performances, progress) if plans["given"].steps else result
 
@@ -145,9 +148,10 @@ def _result(
     baseline: Baseline | None,
     performances: Mapping[str, Performance],
     notes: Sequence[str],
+    progress: Progress,
 ) -> PlanResult:
     """Return the fields and tables that every plan has."""
-    evaluation, data = evaluation_of(scenario, final, baseline, performances, notes), scenario.data
+    evaluation, data = evaluation_of(scenario, final, baseline, performances, notes, progress), scenario.data
     by_link = evaluation.tables["rates"] | {"cell": [final.agents.ids[cell] for cell in final.cells.of]}
     if final.geometry:
         by_link |= dict(zip(POSITIONS, final.geometry.positions.reshape(-1, 4).T.tolist(), strict=True))

@@ -15,6 +15,7 @@ from distspin.results.records import (
     PlanSummary,
     Setting,
 )
+from distspin.results.traffic.records import Traffic
 from distspin.sim.records import Convergence, Signalling, Wait
 
 FORMAT = 1
@@ -25,7 +26,7 @@ Columns = dict[str, list[Any]]
 POSITIONS = ("left_x_m", "left_y_m", "right_x_m", "right_y_m")
 """The columns that the table `rates` has where the network has positions."""
 
-_LEFT_OUT_IF_NONE = ("data", "baseline", "against_baseline", "plan")
+_LEFT_OUT_IF_NONE = ("data", "baseline", "against_baseline", "plan", "traffic")
 OPTIONAL = (*_LEFT_OUT_IF_NONE, "last_spin_change_ms", "restarts")
 """The fields that a `result.json` may lack, because they do not apply or because an earlier release wrote it."""
 
@@ -82,6 +83,9 @@ class Result(Displayed):
     baseline, against_baseline, plan
         What the operator would do anyway, how the spins compare with that, and what to change. They are None unless
         the network has sites or shared radios.
+    traffic
+        The throughput and the delay of files from time zero on, `against` the baseline and dynamic TDD. It is None
+        unless the scenario has `[traffic]`.
     tables
         The run's CSV files by name, such as `rates` and `timeline`. Each is a dict of columns.
 
@@ -127,6 +131,7 @@ class Result(Displayed):
     baseline: BaselineSummary | None = None
     against_baseline: AgainstBaseline | None = None
     plan: PlanSummary | None = None
+    traffic: Traffic | None = None
     tables: dict[str, Columns] = field(default_factory=dict)
 
     def __repr__(self) -> str:

@@ -22,6 +22,9 @@ from distspin.results.payoff.spin_history import SpinHistory
 from distspin.results.plan.steps import Plan, changes_table, plan_summary, plan_towards, radios_table
 from distspin.results.records import Centralized
 from distspin.results.run.result import POSITIONS, Columns, Result
+from distspin.results.traffic.judge import TrafficJudge
+from distspin.results.traffic.notes import late_event_notes, late_spin_notes, traffic_notes
+from distspin.results.traffic.play import check_traffic
 from distspin.results.unused_keys import unused_keys
 from distspin.sim.deployment import Deployment, Outcome
 from distspin.trace.write import TraceWriter
@@ -36,6 +39,7 @@ def simulate(
     progress: Progress = no_progress,
 ) -> tuple[Result, RadioNetwork]:
     """Return the result of a run, and the network of the links that are alive at its end."""
+    check_traffic(scenario, network)
     deployment = Deployment(scenario, network, trace)
     outcome = deployment.run(progress)
     final = outcome.network
@@ -59,9 +63,18 @@ def simulate(
         *width_notes(scenario, network),
         *event_notes(scenario, network),
         *outcome_notes(outcome),
+        *traffic_notes(scenario, network),
+        *late_event_notes(scenario),
+        *late_spin_notes(scenario, candidates["distributed"].history),
     ]
     result = _result(scenario, deployment, outcome, performances, all_notes)
-    return (_with_plan(scenario, result, plan, performances) if plan else result), final
+    if plan:
+        result = _with_plan(scenario, result, plan, performances)
+    if scenario.traffic:
+        judge = TrafficJudge(scenario, network, final, plan.baseline if plan else None, progress)
+        traffic = judge.judge("distributed", candidates["distributed"])
+        result = replace(result, traffic=traffic.fields, tables=result.tables | traffic.tables())
+    return result, final
 
 
 def _plan(scenario: Scenario, network: RadioNetwork, outcome: Outcome, progress: Progress) -> Plan:

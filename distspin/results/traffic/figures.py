@@ -7,6 +7,7 @@ delays are too long for that, there is no error.
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,6 +32,17 @@ _TAIL_SHARES: dict[FileFigure, float] = {"p5_upt_mbps": 0.05, "median_delay_ms":
 """The share of the files that are slower than each percentile."""
 _LONGEST_STEADY_DELAY = 0.1
 """A percentile of the delay that exceeds this share of the duration has had no time to settle."""
+
+
+class _Counts(NamedTuple):
+    """Sums over the files and the time of some queues. Each is one number, or an array with one for each queue."""
+
+    files: Any
+    unfinished: Any
+    sent_bits: Any
+    upt_mbps: Any
+    delay_ms: Any
+    sending_ms: Any
 
 
 class TrafficOutcome:
@@ -66,27 +78,35 @@ class TrafficOutcome:
 
     def by_link(self, queues: Mask | None = None) -> dict[str, LinkTraffic]:
         """Return the figures of each link, over both its queues or over those in the mask `queues`."""
-        sums, links = self.tally.by_queue, {}
-        for link, name in enumerate(self.link_ids):
-            own = [queue for queue in (2 * link, 2 * link + 1) if queues is None or queues[queue]]
-            load = self._load(np.array(own), float(self.tally.open_ms[2 * link]))
-            files = load["files"]
-            links[name] = LinkTraffic(
-                **load,
-                mean_upt_mbps=float(sums.upt_mbps[own].sum()) / files if files else None,
-                mean_delay_ms=float(sums.delay_ms[own].sum()) / files if files else None,
+        counts = self._counts if queues is None else self._counts * queues[:, None]
+        by_link = (_Counts(*row) for row in counts.reshape(len(self.link_ids), 2, -1).sum(axis=1).tolist())
+        return {
+            name: LinkTraffic(
+                **self._load(link, link_ms),
+                mean_upt_mbps=link.upt_mbps / link.files if link.files else None,
+                mean_delay_ms=link.delay_ms / link.files if link.files else None,
             )
-        return links
+            for name, link, link_ms in zip(self.link_ids, by_link, self.tally.open_ms[::2].tolist(), strict=True)
+        }
+
+    @cached_property
+    def _counts(self) -> Floats:
+        """The fields of `_Counts` for each queue, as (queues, fields)."""
+        sums = self.tally.by_queue
+        columns = _Counts(
+            sums.files, sums.unfinished, sums.sent_bits, sums.upt_mbps, sums.delay_ms, self.tally.sending_ms
+        )
+        return np.stack(columns, axis=1)
 
     @cached_property
     def _overall(self) -> TrafficFigures:
         return self._figures(np.ones_like(self.tally.is_uplink), self.histograms)
 
     def _figures(self, queues: Mask, histograms: FileHistograms) -> TrafficFigures:
-        sums = self.tally.by_queue
-        load = self._load(queues, float(self.tally.open_ms.sum()) / 2)
-        figures = _by_name(_file_figures(load["files"], sums.upt_mbps[queues].sum(), histograms))
-        overloaded_files = sums.files[queues & self.is_overloaded].sum()
+        counts = _Counts(*self._counts[queues].sum(axis=0).tolist())
+        load = self._load(counts, float(self.tally.open_ms[::2].sum()))
+        figures = _by_name(_file_figures(counts.files, counts.upt_mbps, histograms))
+        overloaded_files = self.tally.by_queue.files[queues & self.is_overloaded].sum()
 
         def depends_on_duration(name: FileFigure) -> bool:
             # Overloaded queues move a percentile long before they hold all the files beyond it.
@@ -96,16 +116,15 @@ class TrafficOutcome:
 
         return {**load, **figures, "depends_on_duration": list(filter(depends_on_duration, _TAIL_SHARES))}
 
-    def _load(self, queues: Mask, link_ms: float) -> Load:
-        """Return the load of `queues`, whose links were on the air for `link_ms` in all."""
-        tally, per_link_ms = self.tally, 1 / link_ms if link_ms else 0.0
-        files = int(tally.by_queue.files[queues].sum())
+    def _load(self, counts: _Counts, link_ms: float) -> Load:
+        """Return the load of some queues, whose links were on the air for `link_ms` in all."""
+        per_link_ms = 1 / link_ms if link_ms else 0.0
         return {
-            "offered_mbps": files * tally.file_bits / 1000 * per_link_ms,
-            "served_mbps": float(tally.by_queue.sent_bits[queues].sum()) / 1000 * per_link_ms,
-            "busy_share": float(tally.sending_ms[queues].sum()) * per_link_ms,
-            "files": files,
-            "unfinished_files": int(tally.by_queue.unfinished[queues].sum()),
+            "offered_mbps": counts.files * self.tally.file_bits / 1000 * per_link_ms,
+            "served_mbps": counts.sent_bits / 1000 * per_link_ms,
+            "busy_share": counts.sending_ms * per_link_ms,
+            "files": int(counts.files),
+            "unfinished_files": int(counts.unfinished),
         }
 
     @cached_property

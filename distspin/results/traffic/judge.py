@@ -6,7 +6,6 @@ import numpy as np
 
 from distspin.inputs.scenario.keys import Scenario
 from distspin.progress import Progress
-from distspin.radio.arrays import Ints
 from distspin.radio.network.cells import RANDOM
 from distspin.radio.network.model import RadioNetwork
 from distspin.results.evaluation.baseline import Baseline, has_baseline, ranking_of
@@ -82,7 +81,7 @@ class TrafficJudge:
         if not among_methods and not has_baseline(self._start):
             rivals["random"] = "random", TrafficCase(duplex)
         rivals["dynamic"] = None, TrafficCase("dynamic")
-        held = self._held_from_the_start(candidate.spins)
+        held = self._held_from_the_start(candidate)
         if not among_methods and history and history.converged and not network_changes(self._scenario):
             rivals["settled"] = name, _case(duplex, held)
 
@@ -103,10 +102,14 @@ class TrafficJudge:
         }
         return TrafficComparison(fields, own, outcomes)
 
-    def _held_from_the_start(self, final_spins: Ints) -> SpinHistory:
-        """Return the history of spins that never change. A link that the events remove draws random ones until then."""
-        alive, spins = set(self._final.ids), np.full(len(self._start), RANDOM)
-        spins[[name in alive for name in self._start.ids]] = final_spins
+    def _held_from_the_start(self, candidate: Candidate) -> SpinHistory:
+        """Return the history in which the candidate's last spins never change.
+
+        An optimizer gives no spin to a link that the events remove, so that link has the baseline's until it goes.
+        """
+        spins = np.full(len(self._start), RANDOM) if candidate.history else self._baseline.start_spins.copy()
+        alive = set(self._final.ids)
+        spins[[name in alive for name in self._start.ids]] = candidate.spins
         return SpinHistory.fixed(spins)
 
     def _outcome(self, name: str, case: TrafficCase) -> TrafficOutcome:

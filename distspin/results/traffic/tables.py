@@ -1,40 +1,52 @@
 """The tables of a result with traffic: by link, by quantile and over time. A rival's columns begin with its name."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
+from distspin.radio.traffic.stretch import either_direction
 from distspin.radio.traffic.tally import SPANS
 from distspin.results.run.result import Columns
 from distspin.results.traffic.figures import TrafficOutcome, upt_quantiles
 from distspin.results.traffic.records import LinkTraffic, Rival
 
 _QUANTILES = np.arange(1, 200) / 200
-_RIVAL_COLUMNS = ("served_mbps", "mean_upt_mbps", "mean_delay_ms", "overloaded")
+_RIVAL_LINK_COLUMNS = ("served_mbps", "mean_upt_mbps", "mean_delay_ms", "overloaded")
 
 
 def traffic_tables(own: TrafficOutcome, rivals: Mapping[Rival, TrafficOutcome]) -> dict[str, Columns]:
     """Return the tables `traffic`, `traffic-cdf` and `traffic-timeline`."""
-    by_link = {"link": list(own.link_ids), **link_columns(own)}
-    by_link |= _prefixed("downlink", _columns(own.by_link(~own.tally.is_uplink)))
-    by_link |= _prefixed("uplink", _columns(own.by_link(own.tally.is_uplink)))
-    by_quantile = {"quantile": _QUANTILES.tolist(), **_quantile_columns(own)}
-    by_span: Columns = {
-        "t_ms": (np.arange(SPANS) * own.tally.duration_ms / SPANS).tolist(),
-        "files": own.tally.by_span.files.astype(int).tolist(),
-        **_span_columns(own),
-    }
+    by_link, by_quantile, by_span = link_columns(own), quantile_columns(own), _span_columns(own)
     for name, rival in rivals.items():
-        columns = link_columns(rival)
-        by_link |= _prefixed(name, {title: columns[title] for title in _RIVAL_COLUMNS})
-        by_quantile |= _prefixed(name, _quantile_columns(rival))
-        by_span |= _prefixed(name, _span_columns(rival))
+        by_link |= _prefixed(name, _both_directions(rival), _RIVAL_LINK_COLUMNS)
+        by_quantile |= _prefixed(name, quantile_columns(rival), ("upt_mbps", "delay_ms"))
+        by_span |= _prefixed(name, _span_columns(rival), ("mean_upt_mbps", "mean_delay_ms"))
     return {"traffic": by_link, "traffic-cdf": by_quantile, "traffic-timeline": by_span}
 
 
 def link_columns(outcome: TrafficOutcome) -> Columns:
-    """Return the figures of each link over both directions, and whether it is overloaded in either."""
-    return _columns(outcome.by_link()) | {"overloaded": outcome.is_overloaded.reshape(-1, 2).any(axis=1).tolist()}
+    """Return the figures of each link: over both directions, and then for each direction."""
+    columns = {"link": list(outcome.link_ids), **_both_directions(outcome)}
+    for direction, queues in (("downlink", ~outcome.tally.is_uplink), ("uplink", outcome.tally.is_uplink)):
+        one_way = _columns(outcome.by_link(queues))
+        one_way["overloaded"] = outcome.is_overloaded[queues].tolist()
+        columns |= _prefixed(direction, one_way, one_way.keys())
+    return columns
+
+
+def quantile_columns(outcome: TrafficOutcome) -> Columns:
+    """Return the distributions of the throughput and of the delay over the files."""
+    return {
+        "quantile": _QUANTILES.tolist(),
+        "upt_mbps": upt_quantiles(outcome.histograms, _QUANTILES).tolist(),
+        "delay_ms": outcome.histograms.delay_ms.quantiles(_QUANTILES).tolist(),
+    }
+
+
+def _both_directions(outcome: TrafficOutcome) -> Columns:
+    columns = _columns(outcome.by_link())
+    columns["overloaded"] = either_direction(outcome.is_overloaded.reshape(-1, 2)).tolist()
+    return columns
 
 
 def _columns(links: Mapping[str, LinkTraffic]) -> Columns:
@@ -45,23 +57,15 @@ def _columns(links: Mapping[str, LinkTraffic]) -> Columns:
     return columns
 
 
-def _quantile_columns(outcome: TrafficOutcome) -> Columns:
-    return {
-        "upt_mbps": upt_quantiles(outcome.histograms, _QUANTILES).tolist(),
-        "delay_ms": outcome.histograms.delay_ms.quantiles(_QUANTILES).tolist(),
-    }
-
-
 def _span_columns(outcome: TrafficOutcome) -> Columns:
     """Return the means over the files that arrive in each span of time. A span with no file has None."""
     spans = outcome.tally.by_span
-    return {
-        title: [
-            total / files if files else None for total, files in zip(sums.tolist(), spans.files.tolist(), strict=True)
-        ]
-        for title, sums in (("mean_upt_mbps", spans.upt_mbps), ("mean_delay_ms", spans.delay_ms))
-    }
+    files = spans.files.astype(int).tolist()
+    columns = {"t_ms": (np.arange(SPANS) * outcome.tally.duration_ms / SPANS).tolist(), "files": files}
+    for title, sums in (("mean_upt_mbps", spans.upt_mbps), ("mean_delay_ms", spans.delay_ms)):
+        columns[title] = [total / count if count else None for total, count in zip(sums.tolist(), files, strict=True)]
+    return columns
 
 
-def _prefixed(prefix: str, columns: Columns) -> Columns:
-    return {f"{prefix}_{title}": values for title, values in columns.items()}
+def _prefixed(prefix: str, columns: Columns, titles: Iterable[str]) -> Columns:
+    return {f"{prefix}_{title}": columns[title] for title in titles}

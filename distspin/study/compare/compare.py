@@ -1,6 +1,6 @@
 """Methods side by side: each finds its spins, and all are evaluated on one network under the same fading."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from distspin.inputs.scenario.keys import Scenario
 from distspin.progress import Progress, no_progress
@@ -8,6 +8,7 @@ from distspin.protocol.registry import is_plugin
 from distspin.radio.network.cells import RANDOM
 from distspin.radio.network.model import RadioNetwork
 from distspin.results.evaluation.baseline import (
+    BASELINE_METHODS,
     Baseline,
     against_baseline,
     baseline_fields,
@@ -19,12 +20,16 @@ from distspin.results.evaluation.performance import Performance, evaluate_candid
 from distspin.results.notes import event_notes, network_notes, width_notes, window_notes
 from distspin.results.payoff.payoffs import RANDOM_SPINS
 from distspin.results.payoff.window import network_changes
-from distspin.study.compare.comparison import Comparison, Method, comparison_tables
+from distspin.results.traffic.judge import TrafficJudge
+from distspin.results.traffic.notes import late_event_notes, late_spin_notes, traffic_notes
+from distspin.results.traffic.play import check_traffic
+from distspin.study.compare.comparison import Comparison, Method, comparison_tables, traffic_tables
 from distspin.study.compare.methods import is_protocol, refuse_pins, unused_by
 from distspin.study.compare.runner import Answer, MethodRunner, best_found
 
 _SMALLEST_GAIN = 1e-9
 """If the best spins gain no more utility than this over random ones, no method gets a share of the gain."""
+_SET_AT_TIME_ZERO = (RANDOM_SPINS, *BASELINE_METHODS)
 
 
 def compare_methods(
@@ -37,13 +42,16 @@ def compare_methods(
     node_limit: int | None = None,
     with_shares: bool = True,
     with_baseline: bool = True,
+    without_traffic: Collection[str] = (),
     progress: Progress = no_progress,
 ) -> Comparison:
     """Compare `methods` on the scenario's network. The limits are for `optimal`.
 
     `with_shares` seeks the best spins, to give each method's share of their gain. If `with_baseline` is set too,
-    the methods are also compared with the operator's baseline, where the network has one.
+    the methods are also compared with the operator's baseline, where the network has one. The scenario's traffic is
+    not played for the methods in `without_traffic`.
     """
+    check_traffic(scenario, network)
     for method in methods:
         if not is_plugin(method):
             check_baseline_method(method, network)
@@ -95,6 +103,14 @@ def compare_methods(
             rows[method]["against_baseline"] = against_baseline(final, decided[method], before, scenario.data.frame_ms)
         if is_plugin(baseline.method):
             runner.notes.append(f"The baseline is the built-in {baseline.method!r}, not your protocol of that name.")
+
+    traffic = {}
+    if scenario.traffic:
+        judge = TrafficJudge(scenario, network, final, baseline, progress)
+        for method, answer in answers.items():
+            if method not in without_traffic:
+                traffic[method] = judge.judge(method, answer.candidate, among_methods=True)
+                rows[method]["traffic"] = traffic[method].fields
     return Comparison(
         seed=scenario.seed,
         link_count=len(final),
@@ -111,13 +127,15 @@ def compare_methods(
             *event_notes(scenario, network),
             *runner.notes,
             *_window_notes(scenario, answers, performances[RANDOM_SPINS]),
+            *_traffic_notes(scenario, network, answers),
         ],
         histograms={method: found.rates.histogram for method, found in performances.items()},
         protocol=scenario.protocol.name,
         baseline=baseline_summary,
         network_changes=network_changes(scenario),
         window_histograms={method: found.payoff.histogram for method, found in performances.items() if found.payoff},
-        tables=comparison_tables(final.ids, rows, performances),
+        tables=comparison_tables(final.ids, rows, performances) | traffic_tables(traffic),
+        traffic=traffic,
     )
 
 
@@ -137,6 +155,19 @@ def _row(answer: Answer, performance: Performance, spins: dict[str, int] | None,
     if performance.payoff:
         row["payoff"] = performance.payoff.fields
     return row
+
+
+def _traffic_notes(scenario: Scenario, network: RadioNetwork, answers: Mapping[str, Answer]) -> list[str]:
+    notes = [*traffic_notes(scenario, network), *late_event_notes(scenario)]
+    for method, answer in answers.items():
+        notes += [f"{method}: {note}" for note in late_spin_notes(scenario, answer.candidate.history)]
+    in_hindsight = [method for method in answers if not is_protocol(method) and method not in _SET_AT_TIME_ZERO]
+    if scenario.traffic and network_changes(scenario) and in_hindsight:
+        notes.append(
+            f"{', '.join(in_hindsight)}: the traffic runs through the events with the spins that were chosen for the "
+            "network after the last one. Only the protocols follow the changes."
+        )
+    return notes
 
 
 def _window_notes(scenario: Scenario, answers: Mapping[str, Answer], random: Performance) -> list[str]:

@@ -9,6 +9,9 @@ from distspin.radio.rates.statistics import Histogram, RateSummary
 from distspin.results.evaluation.performance import Performance, rate_cdf
 from distspin.results.records import AgainstBaseline, BaselineSummary, Payoff
 from distspin.results.run.result import Columns
+from distspin.results.traffic.judge import TrafficComparison
+from distspin.results.traffic.records import FILE_FIGURES, Traffic
+from distspin.results.traffic.tables import link_columns, quantile_columns
 from distspin.sim.records import Signalling
 
 FORMAT = 1
@@ -38,6 +41,7 @@ class Details(TypedDict, total=False):
     signalling: Signalling
     payoff: Payoff
     against_baseline: AgainstBaseline
+    traffic: Traffic
 
 
 class Method(Details):
@@ -65,7 +69,7 @@ class Comparison(Displayed):
     ----------
     methods
         By name, each method's `spins`, `utility`, `rates` and `gain_share`. A protocol also has its `signalling`
-        and `convergence_ms`.
+        and `convergence_ms`. If the scenario has `[traffic]`, every method has `traffic`.
     utility
         The name of the utility.
     random_utility, reference
@@ -79,7 +83,8 @@ class Comparison(Displayed):
         What a reader of these figures must know.
     tables
         The columns of three tables by name. `methods` has a row for each method, `rates` one for each method and
-        link, and `rate-cdf` one for each method and quantile.
+        link, and `rate-cdf` one for each method and quantile. Traffic adds `traffic` and `traffic-cdf`, which have
+        such rows too.
 
     Examples
     --------
@@ -103,6 +108,7 @@ class Comparison(Displayed):
     protocol: str | None = None
     baseline: BaselineSummary | None = None
     tables: dict[str, Columns] = field(default_factory=dict, compare=False)
+    traffic: dict[str, TrafficComparison] = field(default_factory=dict, compare=False)
 
     def __repr__(self) -> str:
         return f"<Comparison: {self.link_count:,} links, seed {self.seed}, {', '.join(self.methods)}>"
@@ -133,6 +139,17 @@ def comparison_tables(
     return {"methods": by_method, "rates": by_link, "rate-cdf": by_quantile}
 
 
+def traffic_tables(traffic: Mapping[str, TrafficComparison]) -> dict[str, Columns]:
+    """Return the tables that traffic adds, in which the rows of the methods follow each other."""
+    tables: dict[str, Columns] = {}
+    for method, found in traffic.items():
+        for name, columns in (("traffic", link_columns(found.own)), ("traffic-cdf", quantile_columns(found.own))):
+            row_count = len(next(iter(columns.values())))
+            for title, values in ({"method": [method] * row_count} | columns).items():
+                tables.setdefault(name, {}).setdefault(title, []).extend(values)
+    return tables
+
+
 def _flat_row(name: str, method: Method) -> dict[str, Any]:
     row = {"method": name, "utility": method["utility"], "gain_share": method["gain_share"], **method["rates"]}
     if signalling := method.get("signalling"):
@@ -143,4 +160,7 @@ def _flat_row(name: str, method: Method) -> dict[str, Any]:
     if against := method.get("against_baseline"):
         row |= {"mean_over_baseline": against["mean_gain"], "p5_over_baseline": against["p5_gain"]}
         row |= {"changed_radios": against["changed_radios"], "losing_links": against["losing_links"]}
+    if traffic := method.get("traffic"):
+        row |= {name: traffic.get(name) for name in ("offered_mbps", "served_mbps", "busy_share", *FILE_FIGURES)}
+        row["overloaded_links"] = len(traffic["overloaded_links"])
     return row

@@ -60,10 +60,12 @@ def run_sweep(
 
 
 def _plugin_names(study: Study) -> set[str]:
-    """Return the names of the study's methods, protocols and utilities, any of which may be a plug-in."""
+    """Return the names of the study's methods, protocols, utilities and duplex rules, any of which may be a plug-in."""
     names = set(study.keys.methods)
     for point in study.points:
         names |= {point.scenario.protocol.name, point.scenario.protocol.utility}
+        if point.scenario.traffic:
+            names.add(point.scenario.traffic.duplex)
     return names
 
 

@@ -22,6 +22,7 @@ from distspin.inputs.scenario.keys import Scenario
 from distspin.inputs.scenario.load import ScenarioSource, read_document, scenario_of
 from distspin.protocol.registry import find_protocol, is_plugin
 from distspin.radio.streams import stream
+from distspin.radio.traffic.own_rules import check_rule_name
 from distspin.radio.utility import find_utility
 from distspin.section import Section
 from distspin.study.compare.methods import check_methods, unused_by
@@ -252,6 +253,8 @@ def _point(base: Document, case: _Case, values: dict[str, Any]) -> Point:
         build_network(scenario)  # This costs nothing, and refuses keys that do not suit the network's gains.
     find_protocol(scenario.protocol.name)
     find_utility(scenario.protocol.utility)
+    if scenario.traffic:
+        check_rule_name(scenario.traffic.duplex)
     for method in ("site-rule", "current"):
         if method in keys.methods and not is_plugin(method) and scenario.network.kind in ("random", "measured"):
             raise InputError(f"{base.name}: {_dotted(place)}.methods: {method!r} needs a network of sites. Remove it.")

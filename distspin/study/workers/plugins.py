@@ -1,8 +1,8 @@
 """Loading a user's plug-ins, and taking them to the workers.
 
-A *plug-in* is a protocol, utility or optimizer that the user's own code has registered under a name. A worker is
-another process, in which that name is not registered. So each task carries the plug-ins that it needs, in up to two
-forms: the file or module that registered the plug-in, which the worker runs, and a pickle, in case that fails.
+A *plug-in* is a protocol, utility, optimizer or duplex rule that the user's own code has registered under a name. A
+worker is another process, in which that name is not registered. So each task carries the plug-ins that it needs, in up
+to two forms: the file or module that registered the plug-in, which the worker runs, and a pickle, in case that fails.
 """
 
 import importlib
@@ -21,13 +21,19 @@ from typing import Any
 from distspin.core.optimizers import OPTIMIZERS
 from distspin.errors import InputError, for_caller, option
 from distspin.protocol.registry import BUILT_IN, PROTOCOLS, is_plugin
+from distspin.radio.traffic.own_rules import OWN_RULES
 from distspin.radio.utility import UTILITIES
 from distspin.study.workers.fingerprint import is_built_in, optimizer_digest, protocol_digest, utility_digest
 
 PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
 PICKLE_PROTOCOL = 5
 
-_REGISTRIES: dict[str, dict[str, Any]] = {"protocol": PROTOCOLS, "utility": UTILITIES, "optimizer": OPTIMIZERS}
+_REGISTRIES: dict[str, dict[str, Any]] = {
+    "protocol": PROTOCOLS,
+    "utility": UTILITIES,
+    "optimizer": OPTIMIZERS,
+    "duplex rule": OWN_RULES,
+}
 _BUILT_IN_UTILITIES = {name for name, utility in UTILITIES.items() if is_built_in(utility)}
 
 Entries = dict[tuple[str, str], Any]
@@ -139,13 +145,15 @@ def _plugins_named(names: Collection[str]) -> Iterator[tuple[str, str, Any, Sour
 def _is_users(kind: str, name: str) -> bool:
     if kind == "protocol":
         return is_plugin(name)
-    return kind == "optimizer" or name not in _BUILT_IN_UTILITIES
+    return kind != "utility" or name not in _BUILT_IN_UTILITIES
 
 
 def _digest(kind: str, entry: Any, source: Source | None) -> str:
     if kind == "utility":
         return utility_digest(entry)
     files = {Path(source.name).stem: source.text} if source and source.text else {}
+    if kind == "duplex rule":
+        return optimizer_digest((entry.function, entry.cost_share), files)
     return protocol_digest(entry, files) if kind == "protocol" else optimizer_digest(entry, files)
 
 

@@ -1,0 +1,43 @@
+"""Warnings about traffic that does not test what its user may believe."""
+
+import numpy as np
+
+from distspin.inputs.scenario.keys import Scenario
+from distspin.radio.network.model import RadioNetwork
+from distspin.results.payoff.spin_history import SpinHistory
+from distspin.results.payoff.window import last_event
+
+
+def traffic_notes(scenario: Scenario, network: RadioNetwork) -> list[str]:
+    """Return the notes that hold for any spins."""
+    if (keys := scenario.traffic) is None:
+        return []
+    notes, cells = [], network.cells
+    if keys.duplex == "dynamic":
+        notes.append("With traffic.duplex = 'dynamic' the spins have no effect on the traffic.")
+    if meshes := int((cells.sizes > np.rint(1 / cells.share[cells.first])).sum()):
+        notes.append(
+            f"In {meshes:,} of {len(cells):,} cells the links do not all share one radio. Such a cell serves one fixed "
+            "set of links at a time, so a real scheduler would give it shorter delays."
+        )
+    return notes
+
+
+def late_event_notes(scenario: Scenario) -> list[str]:
+    """Warn if the traffic ends before the events do."""
+    if scenario.traffic is None or not scenario.events:
+        return []
+    duration_ms, (last_ms, sudden) = scenario.traffic.duration_ms, last_event(scenario)
+    if last_ms > duration_ms or (sudden and last_ms == duration_ms):
+        return [f"Events go on after the traffic's {duration_ms:,g} ms. Raise traffic.duration_ms to count them in it."]
+    return []
+
+
+def late_spin_notes(scenario: Scenario, history: SpinHistory | None) -> list[str]:
+    """Warn if the traffic ends before any link has a spin."""
+    if scenario.traffic is None or history is None or not history.switches:
+        return []
+    duration_ms = scenario.traffic.duration_ms
+    if history.switches[0][0] * scenario.data.frame_ms < duration_ms:
+        return []
+    return [f"No link has a spin within the traffic's {duration_ms:,g} ms. Raise traffic.duration_ms."]
