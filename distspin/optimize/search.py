@@ -82,12 +82,12 @@ class _Replicas:
     def sweep(self, moves: Sequence[_Move], thresholds: Floats) -> bool:
         """Make each move in the replicas where it gains more than its threshold. Return whether any was made."""
         agents, spins, changed = self._network.agents, self.spins, False
-        snr, share = agents.snr[:, :, None], agents.share()
+        snr = agents.snr[:, :, None]
         count_work(_cost(moves, spins.shape[1]) + len(agents.inr) * spins.shape[1])
 
         def utilities_of(links: Ints, disturbance: Floats) -> Floats:
             sinr = snr.take(links, 0) / disturbance
-            return with_share(self._utility, sinr[:, 0], sinr[:, 1], None if share is None else share[links][:, None])
+            return with_share(self._utility, sinr[:, 0], sinr[:, 1], agents.share(links[:, None]))
 
         # Each sweep computes the interference afresh, because adding and subtracting huge INRs leaves rounding errors.
         disturbance = np.stack([agents.disturbance(agents.received_inr(replica)) for replica in spins.T], axis=-1)

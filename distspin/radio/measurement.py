@@ -11,13 +11,15 @@ names that block reads `[[LR, RL], [RR, LL]]`. With L = 0 and R = 1, the interfe
 A cell of n links has 2n *receivers* in place of d: the two directions of each link, link by link.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from distspin.radio.arrays import Floats, Ints
-from distspin.radio.modem import Share, with_share
+from distspin.radio.frame import EQUAL_SLOTS, Frame, Share, share_of
+from distspin.radio.modem import with_share
 from distspin.radio.utility import Utility
 
 _GAIN_BITS = 24
@@ -41,12 +43,18 @@ class Measurement:
     """The fraction of the frames in which each of the cell's links is served."""
     relative_width: float = 1.0
     """The width of the cell's channel, in a unit common to all links."""
+    frame: Frame = EQUAL_SLOTS
+    """The division of the frames, which is configured and is the same for all links."""
+    middle_sinr: Floats | None = None
+    """(n, 2): each link's SINR in the frame's middle part, with 0 for the direction that is not sent. No spin changes
+    it. It is None if the frame has no middle part."""
 
-    @property
-    def rate_share(self) -> float | None:
-        """The factor on the rate of each of the cell's links, or None if it is 1."""
+    @cached_property
+    def rate_share(self) -> Share:
+        """How the SINRs of the cell's links turn into their rates. A lone link's has no axis of links."""
         factor = self.share * self.relative_width
-        return None if factor == 1 else factor
+        share = self.frame.share(None if factor == 1 else factor, self.middle_sinr)
+        return share_of(share, 0) if self.link_count == 1 else share
 
     @property
     def link_count(self) -> int:
@@ -94,6 +102,12 @@ class Measurement:
         """Return the least noise plus interference at each receiver: every interferer has its smaller INR."""
         total: Floats = 1 + self.faint + self.inr.min(axis=1).sum(axis=0)
         return total
+
+
+def middle_sinr_of(reports: Iterable[Measurement]) -> Floats | None:
+    """Return the `middle_sinr` of all the cells' links as (M, 2), or None if the frame has no middle part."""
+    by_cell = [report.middle_sinr for report in reports if report.middle_sinr is not None]
+    return np.concatenate(by_cell) if by_cell else None
 
 
 def _by_link(by_receiver: Floats) -> Floats:

@@ -7,17 +7,17 @@ an *effective SINR*:
     log2(1 + effective SINR) = share × min(log2(1 + SINR / gap), cap)
 
 Where channels differ in width, the share is also multiplied by the link's width as a fraction of the widest.
+In another frame than the paper's, the right side is a weighted sum over the parts in which that direction is sent.
 """
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from distspin.radio.arrays import Floats
+from distspin.radio.frame import Share, UnequalShare
 from distspin.radio.utility import Utility, proportional_fair, sum_rate
-
-Share = Floats | float | None
-"""The fraction of the frames and of the widest channel that links get, or None if every link gets all."""
 
 _HIGHEST_CAP = 120.0  # above the rate of any SINR that a network can hold, and 2 ** 120 fits a float32
 
@@ -62,13 +62,30 @@ def with_share(utility: Utility, sinr_lr: Floats, sinr_rl: Floats, share: Share)
     if share is None:
         return utility(sinr_lr, sinr_rl)
     if isinstance(utility, _ModemUtility):  # the cap holds while a link is served, so it comes before the share
-        return with_share(utility.base, utility.modem.effective(sinr_lr), utility.modem.effective(sinr_rl), share)
+        effective = utility.modem.effective
+        if isinstance(share, UnequalShare):
+            share = replace(share, middle_sinr=effective(share.middle_sinr))
+        return with_share(utility.base, effective(sinr_lr), effective(sinr_rl), share)
+    if isinstance(share, UnequalShare):
+        return _with_middle_part(utility, sinr_lr, sinr_rl, share)
     # The built-in utilities depend only on the rate, so they need not turn it back into an SINR.
     if utility is sum_rate:
         return share * sum_rate(sinr_lr, sinr_rl)
     if utility is proportional_fair:
         return np.log(share * sum_rate(sinr_lr, sinr_rl))
     return utility(_shared_sinr(sinr_lr, share), _shared_sinr(sinr_rl, share))
+
+
+def _with_middle_part(utility: Utility, sinr_lr: Floats, sinr_rl: Floats, share: UnequalShare) -> Floats:
+    """Return the utility of links that have these SINRs in the two slots, and those of `share` in the middle part."""
+    middle = share.middle_to_slot * np.log1p(share.middle_sinr)
+    nats_lr = share.slot * (np.log1p(sinr_lr) + middle[..., 0])
+    nats_rl = share.slot * (np.log1p(sinr_rl) + middle[..., 1])
+    if utility is sum_rate:
+        return (nats_lr + nats_rl) / math.log(2)
+    if utility is proportional_fair:
+        return np.log((nats_lr + nats_rl) / math.log(2))
+    return utility(np.expm1(nats_lr), np.expm1(nats_rl))
 
 
 def _shared_sinr(sinr: Floats, share: Floats | float) -> Floats:

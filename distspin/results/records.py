@@ -6,6 +6,8 @@ time from zero, with convergence, drift and faults in it.
 
 from typing import Literal, NotRequired, TypedDict
 
+from distspin.inputs.scenario.keys import DataKeys
+from distspin.radio.frame import EQUAL_SLOTS, Frame
 from distspin.radio.rates.statistics import RateSummary
 from distspin.sim.records import MaybeNone
 
@@ -19,7 +21,32 @@ class Setting(TypedDict):
     control: str
 
 
-class DataSetting(TypedDict):
+class FrameSetting(TypedDict, total=False):
+    """The division of a frame. A share is left out if it is the paper's."""
+
+    downlink_share: float
+    guard_share: float
+
+
+def frame_setting(frame: Frame) -> FrameSetting:
+    """Return the shares in which `frame` differs from the paper's."""
+    setting: FrameSetting = {}
+    if frame.downlink_share != EQUAL_SLOTS.downlink_share:
+        setting["downlink_share"] = frame.downlink_share
+    if frame.guard_share != EQUAL_SLOTS.guard_share:
+        setting["guard_share"] = frame.guard_share
+    return setting
+
+
+def frame_of(setting: FrameSetting | None) -> Frame:
+    """Return the frame of a result, given its field `data` or `frame`."""
+    shares = setting or {}
+    return Frame(
+        shares.get("downlink_share", EQUAL_SLOTS.downlink_share), shares.get("guard_share", EQUAL_SLOTS.guard_share)
+    )
+
+
+class DataSetting(FrameSetting):
     """The keys of `[data]` that turn an SINR into a rate."""
 
     bandwidth_mhz: float
@@ -27,6 +54,18 @@ class DataSetting(TypedDict):
     max_bps_hz: float | None
     fading: Literal["rayleigh", "rician", "none"]
     rician_k_db: float
+
+
+def data_setting(data: DataKeys) -> DataSetting:
+    """Return the `data` field of a result."""
+    return {
+        "bandwidth_mhz": data.bandwidth_mhz,
+        "snr_gap_db": data.snr_gap_db,
+        "max_bps_hz": data.max_bps_hz,
+        "fading": data.fading,
+        "rician_k_db": data.rician_k_db,
+        **frame_setting(data.frame),
+    }
 
 
 class Centralized(TypedDict):

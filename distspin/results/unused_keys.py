@@ -3,11 +3,11 @@
 A key at its default counts as not set, because a saved scenario spells out every key.
 """
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 from distspin.inputs.scenario.keys import Scenario, gains_vary
-from distspin.inputs.scenario.presets import PRESETS
+from distspin.inputs.scenario.presets import FRAME_PRESETS, PRESETS
 from distspin.protocol.central.keys import CentralKeys, CompactKeys
 from distspin.protocol.dcop.dsa import DsaKeys
 from distspin.protocol.dcop.factors import FactorKeys
@@ -109,17 +109,25 @@ def _weakened(scenario: Scenario) -> Iterator[str]:
     """Yield notes on keys that do less than they seem to."""
     control, period_ms = scenario.control, scenario.protocol.reoptimize_period_ms
     if control.preset and control.kind == "backhaul":
-        for name, value in PRESETS[control.preset].items():
-            if (given := getattr(control, name)) != value:
-                yield (
-                    f"control.{name} = {given:g} overrides the {value:g} of control.preset = {control.preset!r}. "
-                    "Remove it to get the preset's."
-                )
+        yield from _overrides_of_preset(scenario, "control", PRESETS[control.preset])
+    if scenario.data.preset:
+        yield from _overrides_of_preset(scenario, "data", FRAME_PRESETS[scenario.data.preset])
     if period_ms and 0 < (last_ms := _last_ms(scenario)) <= period_ms:
         yield (
             f"protocol.reoptimize_period_ms = {period_ms:g} starts nothing within the scenario's {last_ms:,g} ms. "
             "Shorten it, or raise duration_ms."
         )
+
+
+def _overrides_of_preset(scenario: Scenario, table: str, preset: Mapping[str, float]) -> Iterator[str]:
+    """Yield a note on each key of `table` that has another value than its `preset` gives."""
+    keys = getattr(scenario, table)
+    for name, value in preset.items():
+        if (given := getattr(keys, name)) != value:
+            yield (
+                f"{table}.{name} = {given:g} overrides the {value:g} of {table}.preset = {keys.preset!r}. "
+                "Remove it to get the preset's."
+            )
 
 
 def _last_ms(scenario: Scenario) -> float:

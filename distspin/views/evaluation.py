@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from distspin.results.evaluation.baseline import NOTICEABLE_CHANGE
 from distspin.results.evaluation.evaluate import Evaluation
 from distspin.views.common.baseline import baseline_name, describe_baseline
+from distspin.views.common.frames import frame_clause
 from distspin.views.common.given_spins import rate_table, rates_verdict
 from distspin.views.common.numbers import FADING_ONLY, counted, network_size
 from distspin.views.common.parts import Facts, Paragraph, Summary
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
 def summary(evaluation: Evaluation) -> Summary:
     """Return what `distspin evaluate` prints."""
     size = network_size(evaluation.link_count, evaluation.cell_count)
-    title = f"{size}, given spins, seed {evaluation.seed}"
+    title = f"{size}{frame_clause(evaluation.frame)}, given spins, seed {evaluation.seed}"
     verdict = Paragraph(rates_verdict(evaluation), "bold")
     return Summary([Paragraph(title), verdict, rate_table(evaluation, "given"), _facts(evaluation)], evaluation.notes)
 

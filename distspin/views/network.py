@@ -7,6 +7,8 @@ import numpy as np
 from distspin.core.network import Network, radio_network
 from distspin.optimize.tree import spanning_forest
 from distspin.radio.arrays import Floats
+from distspin.results.records import frame_setting
+from distspin.views.common.frames import frame_clause
 from distspin.views.common.numbers import network_size
 from distspin.views.common.parts import Facts, Paragraph, Summary
 
@@ -31,7 +33,7 @@ def summary(network: Network) -> Summary:
     ]
     if scenario.events:
         facts.append(("Events", f"{len(scenario.events):,}, and these figures are from before the first"))
-    title = f"A network of {network_size(len(radio), len(radio.cells))}"
+    title = f"A network of {network_size(len(radio), len(radio.cells))}{frame_clause(frame_setting(radio.frame))}"
     return Summary([Paragraph(title, "bold"), Facts(facts)], network.notes)
 
 

@@ -32,7 +32,7 @@ def test_a_fine_and_full_sketch_gives_the_true_utility_under_any_spins(monkeypat
     for cell in range(len(town.agents)):
         true = town.agents.measurement(cell)
         decoded = sketch.measurement_of(
-            sketch.sketch_of(true, proportional_fair, CompactKeys(compact_step_db=0.01)), 0.01
+            sketch.sketch_of(true, proportional_fair, CompactKeys(compact_step_db=0.01)), 0.01, town.frame
         )
         for spins in rng.integers(0, 2, (3, len(town.agents))):
             expected, actual = (

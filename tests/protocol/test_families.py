@@ -72,6 +72,10 @@ def test_every_counted_byte_encodes_and_decodes(monkeypatch, family):
     if family == "central-compact":  # Some of its messages are sent only to repair the tree.
         crash = [{"at_ms": 50, "crash": "1"}]
         counted += agree(network=ring(8), protocol__name=family, events=crash).signalling["bytes"]
+    if family != "dcop":  # Some messages have a longer form for unequal frames.
+        greeting = {"protocol__name": "refined", "protocol__discovery": "beacon"}
+        keys = greeting if family == "mst-dp" else {"protocol__name": family, "network__links_per_cell": 2}
+        counted += agree(6, data__preset="75/25", **keys).signalling["bytes"]
     assert {type(packet.message) for packet in packets} >= set(kinds(family))
     assert counted == sum(len(encode(packet)) for packet in packets)
     assert all(decode(encode(packet), family=family).message == packet.message for packet in packets)

@@ -2,10 +2,10 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
 from distspin.inputs.scenario.network_keys import NetworkKeys
-from distspin.inputs.scenario.presets import PRESETS
+from distspin.inputs.scenario.presets import FRAME_PRESETS, PRESETS
 from distspin.protocol.registry import BuiltInKeys
 from distspin.radio.frame import Frame
 from distspin.radio.modem import Modem
@@ -87,8 +87,23 @@ class DataKeys(Section):
     max_bps_hz: float | None = Field(default=None, ge=0.001)
     fading: Literal["rayleigh", "rician", "none"] = "rayleigh"
     rician_k_db: float = Field(default=10, ge=-30, le=60)
+    preset: Literal["50/50", "75/25", "dddsu"] | None = None
     downlink_share: float = Field(default=0.5, ge=0.01, le=0.99)
     guard_share: float = Field(default=0, ge=0, le=0.9)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_from_preset(cls, keys: Any) -> Any:
+        if isinstance(keys, dict) and isinstance(keys.get("preset"), str):
+            preset = keys["preset"].lower()
+            return FRAME_PRESETS.get(preset, {}) | keys | {"preset": preset}
+        return keys
+
+    @model_serializer(mode="wrap")
+    def _without_implied_shares(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """Leave out a share that is the preset's or the default, so that it does not override a later preset."""
+        implied = FRAME_PRESETS[self.preset or "50/50"]
+        return {key: value for key, value in serialize(self).items() if (key, value) not in implied.items()}
 
     @property
     def modem(self) -> Modem:

@@ -11,11 +11,18 @@ asked already, so on a complete graph the protocol takes three messages for each
 from collections.abc import Collection, Mapping, Sequence
 
 from distspin.protocol.base import Link, Protocol
-from distspin.protocol.central import stepped
 from distspin.protocol.central.computation import compute
-from distspin.protocol.central.controller import Reading, Solution, measurement_of, reading_of, readings_message, solve
+from distspin.protocol.central.controller import (
+    Reading,
+    Readings,
+    Solution,
+    measurement_of,
+    reading_of,
+    readings_message,
+    solve,
+)
 from distspin.protocol.central.keys import CentralKeys
-from distspin.protocol.central.messages import Assign, Decline, Explore, Readings
+from distspin.protocol.central.messages import Assign, Decline, Explore
 from distspin.protocol.wire.message import Message
 
 
@@ -48,7 +55,7 @@ class Central(Protocol):
                 self.link.send(sender, Decline(message.controller))
             elif message.controller <= self._lowest_known:
                 self._join(message.controller, sender, message.covered)
-        elif isinstance(message, Decline | Readings | stepped.Readings) and message.controller == self._controller:
+        elif isinstance(message, Decline | Readings) and message.controller == self._controller:
             self._asked.remove(sender)
             if not isinstance(message, Decline):
                 self._relayed[sender] = message.readings
@@ -90,7 +97,8 @@ class Central(Protocol):
         if self._parent is not None:
             link.send(self._parent, readings_message(self._controller, readings))
             return
-        measurements = {reading[0]: measurement_of(reading, link.tuning.inr_step_db) for reading in readings}
+        step_db, frame = link.tuning.inr_step_db, link.measurement.frame
+        measurements = {reading[0]: measurement_of(reading, step_db, frame) for reading in readings}
         method = link.keys(CentralKeys).controller
         compute(link, lambda: solve(method, link.utility, link.tuning.seed, measurements), self._announce)
 

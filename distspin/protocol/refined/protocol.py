@@ -12,11 +12,13 @@ import numpy as np
 
 from distspin.protocol.base import Link
 from distspin.protocol.mstdp.protocol import MstDp
+from distspin.protocol.refined import unequal
 from distspin.protocol.refined.keys import RefinedKeys
 from distspin.protocol.refined.messages import Profile, Stake
 from distspin.protocol.refined.refine import Refiner
 from distspin.protocol.wire.message import Message
 from distspin.radio.arrays import Floats
+from distspin.radio.frame import Share, one_way
 from distspin.radio.measurement import half_stakes, mirror
 
 
@@ -33,7 +35,10 @@ class Refined(MstDp):
         if self._keys.discovery == "exchange":
             stakes = self._stakes(measured.inr_from(peers)).tolist()
             return dict(zip(peers, map(Stake, stakes), strict=True))
-        return Profile(*(tuple(pair.tolist()) for pair in (measured.power, measured.snr, self._quietest)))
+        power, snr, quietest = (tuple(pair.tolist()) for pair in (measured.power, measured.snr, self._quietest))
+        if measured.middle_sinr is None:
+            return Profile(power, snr, quietest)
+        return unequal.Profile(power, snr, quietest, float(measured.middle_sinr.max()))
 
     def receive(self, sender: int, message: Message) -> None:
         (self._refiner or self._dp or self._tree).receive(sender, message)
@@ -50,9 +55,17 @@ class Refined(MstDp):
         else:  # the channels are reciprocal, so the neighbours' stakes follow from their profiles
             power, snr, quietest = (self._greeting_field(field).reshape(-1, 2) for field in Profile.layout)
             inr_at_neighbors = mirror(inr, self.link.measurement.power, power)
-            neighbor_stakes = half_stakes(self.link.utility, snr, quietest, inr_at_neighbors)
+            neighbor_stakes = half_stakes(self.link.utility, snr, quietest, inr_at_neighbors, self._neighbor_shares())
         weights: Floats = np.abs(self._stakes(inr) + neighbor_stakes)
         return weights
+
+    def _neighbor_shares(self) -> Share:
+        """Return how the neighbours' SINRs turn into their rates. A lone link's hub is its left radio."""
+        frame, middle_sinr = self.link.measurement.frame, None
+        if frame.has_middle:
+            downlink = np.zeros(len(self.link.neighbors), dtype=np.int64)
+            middle_sinr = one_way(self._greeting_field("middle_sinr"), frame.middle_direction(downlink))
+        return frame.share(None, middle_sinr)
 
     def _on_spin_chosen(self, spin: int) -> None:
         link, budgets = self.link, self.link.keys(RefinedKeys)

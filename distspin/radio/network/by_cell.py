@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from distspin.radio.arrays import Floats, Ints, Mask
+from distspin.radio.frame import EQUAL_SLOTS, Frame, Share, one_way, share_of
 from distspin.radio.measurement import Measurement, score
 from distspin.radio.network.cells import Cells
 from distspin.radio.utility import Utility
@@ -44,6 +45,9 @@ class Agents:
     """(M, 2): the interference that no spin changes, which includes that between the links of one cell."""
     power: Floats
     """(M, 2): the transmit powers of each link's left and right radio, in any one unit."""
+    frame: Frame = EQUAL_SLOTS
+    reported_middle_sinr: Floats | None = None
+    """As in `RadioNetwork`."""
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -109,7 +113,19 @@ class Agents:
             heard &= on_air[sources]
         snr, faint, power = (values.take(links, axis=0).flatten() for values in (self.snr, self.faint, self.power))
         share, width = float(self.cells.share[links[0]]), float(self.cells.relative_width[links[0]])
-        return Measurement(snr, sources[heard], inr.compress(heard, axis=0), faint, power, share, width)
+        sources, inr, middle_sinr = sources[heard], inr.compress(heard, axis=0), None
+        if self.reported_middle_sinr is not None:
+            middle_sinr = self.reported_middle_sinr[links]
+        elif self.frame.has_middle:
+            hubs_first = self.cells.cell_spins(self.cells.downlink)
+            received = inr[np.arange(len(inr)), hubs_first[sources] ^ hubs_first[cell]]
+            middle_sinr = self._in_middle_part((snr / (1 + faint + received.sum(axis=0))).reshape(-1, 2), links)
+        return Measurement(snr, sources, inr, faint, power, share, width, self.frame, middle_sinr)
+
+    def _in_middle_part(self, sinr: Floats, links: Ints | slice = slice(None)) -> Floats:
+        """Return the SINRs of `links` in the frame's middle part, from those that they have if all hubs send first."""
+        direction = self.frame.middle_direction(self.cells.downlink[links])
+        return one_way(sinr[np.arange(len(sinr)), direction], direction)
 
     def edges(self, threshold_db: float | None = None) -> Mask:
         """Return a mask of the pairs in which any INR reaches the threshold. They are the edges of the graph."""
@@ -139,9 +155,17 @@ class Agents:
         total: Floats = 1 + self.faint + np.stack(sums, axis=1)
         return total
 
-    def share(self, links: Ints | slice = slice(None)) -> Floats | None:
-        """Return the factor on the rate of each of `links`, as in `Cells.rate_share`."""
-        return None if self.cells.rate_share is None else self.cells.rate_share[links]
+    def share(self, links: Ints | slice = slice(None)) -> Share:
+        """Return how the SINRs of `links` turn into their rates, by `Cells.rate_share` and the frame."""
+        return share_of(self._share, links)
+
+    @cached_property
+    def _share(self) -> Share:
+        middle_sinr = self.reported_middle_sinr
+        if self.frame.has_middle and middle_sinr is None:
+            hubs_first = self.cells.cell_spins(self.cells.downlink)
+            middle_sinr = self._in_middle_part(self.snr / self.disturbance(self.received_inr(hubs_first)))
+        return self.frame.share(self.cells.rate_share, middle_sinr)
 
     def score(self, utility: Utility, disturbance: Floats) -> Floats:
         """Return each link's utility as (..., M), from its noise plus interference as (..., M, 2)."""

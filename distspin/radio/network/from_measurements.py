@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from distspin.radio.arrays import Floats, Ints
-from distspin.radio.measurement import Measurement
+from distspin.radio.measurement import Measurement, middle_sinr_of
 from distspin.radio.network.by_cell import gather_pairs
 from distspin.radio.network.cells import Cells
 from distspin.radio.network.model import RadioNetwork
@@ -47,7 +47,8 @@ def network_of(measurements: Mapping[int, Measurement]) -> RadioNetwork:
     snr = np.concatenate([report.snr for report in reports]).reshape(-1, 2)
     power = np.concatenate([report.power for report in reports]).reshape(-1, 2)
     faint = np.concatenate(faints).reshape(-1, 2)
-    return RadioNetwork(tuple(ids), snr, pairs, inr, faint, power, cells=cells, averaged=True)
+    network = RadioNetwork(tuple(ids), snr, pairs, inr, faint, power, cells=cells, averaged=True)
+    return replace(network, frame=reports[0].frame, reported_middle_sinr=middle_sinr_of(reports))
 
 
 def link_pairs(cells: Cells, sources: Ints, victims: Ints, inr: Floats) -> tuple[Ints, Floats]:

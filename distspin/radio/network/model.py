@@ -84,6 +84,10 @@ class RadioNetwork:
     """The traffic that the table of links offers, if it has columns for that."""
     frame: Frame = EQUAL_SLOTS
     """The division of the frames, which comes from the scenario and is not stored with the network."""
+    reported_middle_sinr: Floats | None = None
+    """(M, 2): `Measurement.middle_sinr` of all links, if the network was built from reports that had it. Otherwise the
+    SINRs in the frame's middle part follow from the INRs.
+    """
 
     def __post_init__(self) -> None:
         if self.cells is _NO_CELLS_GIVEN:
@@ -145,12 +149,15 @@ class RadioNetwork:
     def agents(self) -> Agents:
         """The same network by cell, as protocols and optimizers see it. If all links are lone, it shares the arrays."""
         if self.cells.all_lone:
-            return Agents(
-                self.ids, self.cells, self.pairs, self.inr.reshape(-1, 2, 2), self.snr, self.faint, self.power
-            )
-        pairs, inr, within_cell = by_cell(self.cells, self.pairs, self.long_term_inr)
-        ids = tuple(self.ids[link] for link in self.cells.first)
-        return Agents(ids, self.cells, pairs, inr, self.snr, self.faint + within_cell, self.power)
+            ids, pairs, inr, faint = self.ids, self.pairs, self.inr.reshape(-1, 2, 2), self.faint
+        else:
+            pairs, inr, within_cell = by_cell(self.cells, self.pairs, self.long_term_inr)
+            ids, faint = tuple(self.ids[link] for link in self.cells.first), self.faint + within_cell
+        return Agents(ids, self.cells, pairs, inr, self.snr, faint, self.power, self.frame, self.reported_middle_sinr)
+
+    def with_frame(self, frame: Frame) -> "RadioNetwork":
+        """Return this network with another division of its frames."""
+        return self if frame == self.frame else replace(self, frame=frame)
 
     @cached_property
     def incoming(self) -> tuple[Ints, Ints]:
@@ -178,19 +185,21 @@ class RadioNetwork:
         return np.where(opposed[:, None, None], self.long_term_inr[:, :, 1], self.long_term_inr[:, :, 0])
 
     def sinr(self, spins: Ints) -> Floats:
-        """Return each link's two long-term SINRs while it is served, as (M, 2)."""
+        """Return each link's two long-term SINRs in the two slots while it is served, as (M, 2)."""
         return self.snr / self.disturbance(self.received_inr(spins))
 
     def score(self, utility: Utility, disturbance: Floats) -> Floats:
         """Return each link's utility as (..., M), from its noise plus interference as (..., M, 2)."""
-        return score(utility, self.snr, disturbance, self.cells.rate_share)
+        # Only a middle part needs `agents`, which take long to build for a large network of cells.
+        share = self.agents.share() if self.frame.has_middle else self.frame.share(self.cells.rate_share, None)
+        return score(utility, self.snr, disturbance, share)
 
     def link_utilities(self, spins: Ints, utility: Utility) -> Floats:
         """Return each link's long-term utility under `spins`."""
         return self.score(utility, self.disturbance(self.received_inr(spins)))
 
     def long_term_bps_hz(self, spins: Ints, modem: Modem = SHANNON) -> Floats:
-        """Return each link's two-way sum-rate at its long-term SINRs, multiplied by its `rate_share`."""
+        """Return each link's two-way sum-rate at its long-term SINRs, with its share and the frame allowed for."""
         return self.link_utilities(spins, modem.utility(sum_rate))
 
     def utility(self, spins: Ints, utility: Utility) -> float:
@@ -259,6 +268,7 @@ class RadioNetwork:
             radios=self.radios.subset(np.unique(self.cells.radios[links])) if self.radios else None,
             loads=self.loads.subset(links) if self.loads else None,
             frame=self.frame,
+            reported_middle_sinr=None if self.reported_middle_sinr is None else self.reported_middle_sinr[links],
         )
 
 

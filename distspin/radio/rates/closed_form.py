@@ -36,21 +36,20 @@ class MeanRates:
     def __init__(self, network: RadioNetwork, spins: Ints, bandwidth_mhz: float) -> None:
         self._network, self._spins = network, spins.astype(np.int8)
         self._victims, self._inr = network.pairs.ravel(), network.inr.reshape(-1, 2, 2)
-        self._scale = _LOG_Z_STEP * network.cells.mbps_per_nat(bandwidth_mhz)
+        frame, scale = network.frame, _LOG_Z_STEP * network.cells.mbps_per_nat(bandwidth_mhz)
+        self._scale = frame.slot_weight * scale
         loudest = max(network.snr.max(), network.disturbance(network.inr[:, :, 0]).min())
         self._z = np.exp(np.arange(math.log(_HIGHEST_Z), math.log(_NEGLIGIBLE / loudest), -_LOG_Z_STEP)).astype(
             np.float32
         )
-        self._log_products = np.zeros((len(network), 2, 2, len(self._z)))
-        """The logarithm of the product of the factors, by link, that link's spin, direction and z."""
-        order, _ = network.incoming
-        for start in range(0, len(order), _CHUNK_ROWS):
-            rows = order[start : start + _CHUNK_ROWS]
-            victims = self._victims[rows]
-            firsts = np.flatnonzero(np.diff(victims, prepend=-1))
-            sources = self._victims[rows ^ 1]
-            factors = _by_victim_spin(self._factors(rows), self._spins[sources, None, None, None])
-            self._log_products[victims[firsts]] += np.add.reduceat(np.log(factors, out=factors), firsts)
+        self._middle_mbps = np.zeros(len(network))
+        """What the frame's middle part adds to each link's mean. No spin changes it."""
+        if frame.has_middle:
+            links, downlink = np.arange(len(network)), network.cells.downlink
+            integrands = self._integrands(links, self._log_products_under(downlink))
+            in_middle = integrands[links, downlink, frame.middle_direction(downlink)]
+            self._middle_mbps = frame.middle_weight * scale * in_middle.sum(axis=1)
+        self._log_products = self._log_products_under(self._spins)
         self._means, self._stale = np.zeros(len(network)), np.ones(len(network), dtype=bool)
 
     def switch(self, link: int, spin: int) -> None:
@@ -70,18 +69,37 @@ class MeanRates:
         stale = np.flatnonzero(self._stale)
         for start in range(0, len(stale), _CHUNK_ROWS):
             links = stale[start : start + _CHUNK_ROWS]
-            signal = self._network.snr[links, None, :, None] * self._z
-            noise = (1 + self._network.faint[links, None, :, None]) * self._z
-            product = np.exp((self._log_products[links] - noise).clip(_MIN_EXPONENT).astype(np.float32))
-            by_spin = (product * (signal / (1 + signal))).sum(axis=(2, 3))
+            by_spin = self._integrands(links, self._log_products[links]).sum(axis=(2, 3))
             spin_1 = _probability_of_spin_1(self._spins[links])
-            self._means[links] = self._scale[links] * ((1 - spin_1) * by_spin[:, 0] + spin_1 * by_spin[:, 1])
+            in_slots = self._scale[links] * ((1 - spin_1) * by_spin[:, 0] + spin_1 * by_spin[:, 1])
+            self._means[links] = in_slots + self._middle_mbps[links]
         self._stale[:] = False
         return self._means
 
     def totals(self) -> Floats:
         """Return the sum of the links' means `GROUPS` times, to match the samples of `SampledMeanRates.totals`."""
         return np.full(GROUPS, self.mbps().sum())
+
+    def _log_products_under(self, spins: Ints) -> Floats:
+        """Return the logarithm of the product of the factors, by link, that link's spin, direction and z."""
+        log_products = np.zeros((len(self._network), 2, 2, len(self._z)))
+        order, _ = self._network.incoming
+        for start in range(0, len(order), _CHUNK_ROWS):
+            rows = order[start : start + _CHUNK_ROWS]
+            victims = self._victims[rows]
+            firsts = np.flatnonzero(np.diff(victims, prepend=-1))
+            sources = self._victims[rows ^ 1]
+            factors = _by_victim_spin(self._factors(rows), spins[sources, None, None, None])
+            log_products[victims[firsts]] += np.add.reduceat(np.log(factors, out=factors), firsts)
+        return log_products
+
+    def _integrands(self, links: Ints, log_products: Floats) -> Floats:
+        """Return what is integrated for `links`, in the shape of their `log_products`."""
+        signal = self._network.snr[links, None, :, None] * self._z
+        noise = (1 + self._network.faint[links, None, :, None]) * self._z
+        product = np.exp((log_products - noise).clip(_MIN_EXPONENT).astype(np.float32))
+        integrands: Floats = product * (signal / (1 + signal))
+        return integrands
 
     def _factors(self, rows: Ints) -> Floats:
         """Return 1 / (1 + zI) by row, relative spin, direction and z."""

@@ -8,6 +8,10 @@ Links that share radios form a *cell*, and take turns. Each cell draws its turn 
 frame is its share of the rate that it would get if it were served then. The links that interfere with it are those of
 its own cell that have the same turn, and those of other cells whose turn it is.
 
+An unequal frame has a middle part, in which the channels are those of the spins with all hubs first. A pair with the
+relative spin of those spins uses the same two channels in the slots, and so the same draws. Any other pair uses the
+other two channels in the slots, which get draws of their own.
+
 In the shapes of arrays, M is the number of links.
 """
 
@@ -43,17 +47,21 @@ def play(
     modem: Modem = SHANNON,
     fading: Fading = "rayleigh",
     rician_k_db: float = 10.0,
+    by_direction: bool = False,
 ) -> Iterator[list[Floats]]:
     """Simulate `frames` frames, and yield the two-way sum-rates in Mbit/s, one batch of frames at a time.
 
     A *schedule* gives the links' spins: as (M,) if they stay the same, or as (M, frames). If one link of a cell is
     RANDOM, all must be. Each batch is a list with an (M, frames in the batch) array for each schedule. All schedules
-    get the same random draws, so their rates differ only because their spins do.
+    get the same random draws, so their rates differ only because their spins do. With `by_direction`, each array is
+    (2, M, frames in the batch): what the downlink adds to the two-way sum-rate, and what the uplink adds.
     """
     assert not network.averaged
-    links, cells = len(network), network.cells
+    links, cells, frame, wanted = len(network), network.cells, network.frame, len(schedules)
+    if frame.has_middle:
+        schedules = [*schedules, cells.downlink]  # This last schedule gives the SINRs of the middle part.
     turns = np.rint(1 / cells.share[cells.first, None]).astype(np.int64)
-    scale = cells.mbps_per_nat(bandwidth_mhz)[:, None].astype(np.float32)
+    scale = (frame.slot_weight * cells.mbps_per_nat(bandwidth_mhz))[:, None].astype(np.float32)
     spin_rng = rng.spawn(1)[0]
     batch_frames = max(_MIN_BATCH_FRAMES, _BATCH_DRAWS // (2 * len(network.pairs) + links + 1))
     block_pairs = max(_BATCH_DRAWS // (2 * batch_frames), links, 1)
@@ -79,18 +87,26 @@ def play(
         first_equal = [_first_equal(spins, batch_spins) for batch_spins in spins]
         disturbance = {index: noise.repeat(count, axis=1) for index in first_equal}
         for block in blocks:
-            shape = 2 * len(block.first), count
-            draws = np.ones(shape, dtype=np.float32) if fading == "none" else rayleigh(rng, *shape)
-            if served is not None:
-                draws = block.while_served(draws, served)
+            draws = block.draw(rng, count, fading, served)
+            other_draws = block.draw(rng, count, fading, served) if frame.has_middle else None
             for index, total in disturbance.items():
-                total += block.interference(index, spins[index], draws)
+                used = draws if other_draws is None else block.by_channel(spins[index], spins[-1], draws, other_draws)
+                total += block.interference(index, spins[index], used)
         signal = snr * signal_fading(rng, links, count, fading, rician_k_db)[:, None, :]
-        rates = {}
-        for index, total in disturbance.items():
-            nats = np.log1p(modem.effective(signal / total.reshape(signal.shape)))
-            rates[index] = (nats[:, 0] + nats[:, 1]) * scale
-        yield [rates[index] for index in first_equal]
+        nats = {
+            index: np.log1p(modem.effective(signal / total.reshape(signal.shape)))
+            for index, total in disturbance.items()
+        }
+        if frame.has_middle:
+            is_sent = frame.middle_direction(cells.downlink)[:, None, None] == np.arange(2)[:, None]
+            middle = np.where(is_sent, nats[first_equal[-1]] * (frame.middle_share / frame.slot_share), 0)
+            nats = {index: in_slots + middle for index, in_slots in nats.items()}
+        if by_direction:
+            down_and_up = np.stack([cells.downlink, 1 - cells.downlink])
+            rates = {index: each[np.arange(links), down_and_up] * scale for index, each in nats.items()}
+        else:
+            rates = {index: (each[:, 0] + each[:, 1]) * scale for index, each in nats.items()}
+        yield [rates[index] for index in first_equal[:wanted]]
 
 
 def _first_equal(arrays: Sequence[Ints], wanted: Ints) -> int:
@@ -152,14 +168,26 @@ class _PairBlock:
         if any(spins is None for spins in fixed_spins):
             self._same, self._opposed = (self._matrix(np.full(len(self.first), r)) for r in (False, True))
 
-    def while_served(self, fading: Floats, served: Floats) -> Floats:
-        """Repeat the draws for each side of a pair, with zero in the frames in which the interferer is not served.
+    def draw(self, rng: np.random.Generator, frames: int, fading: Fading, served: Floats | None) -> Floats:
+        """Draw the fading of two channels for each pair.
 
-        `served` has a row of 0 and 1 for each link, and a last row of ones for an interferer in the same cell.
+        If links share radios, `served` has a row of 0 and 1 for each link, and a last row of ones for an interferer in
+        the same cell. The draws are then repeated for each side of a pair, and are zero while its interferer waits.
         """
-        frames = fading.shape[1]
-        masked: Floats = served.take(self._sources, axis=0)[:, None] * fading.reshape(2, -1, frames)
+        shape = 2 * len(self.first), frames
+        draws = np.ones(shape, dtype=np.float32) if fading == "none" else rayleigh(rng, *shape)
+        if served is None:
+            return draws
+        masked: Floats = served.take(self._sources, axis=0)[:, None] * draws.reshape(2, -1, frames)
         return masked.reshape(-1, frames)
+
+    def by_channel(self, spins: Ints, middle_spins: Ints, middle_draws: Floats, other_draws: Floats) -> Floats:
+        """Return the draws of the channels that `spins` use in the slots: those of the middle part, or the others."""
+        flipped = spins ^ middle_spins
+        by_pair = -1, len(self.first), middle_draws.shape[1]
+        uses_others = flipped[self.first] != flipped[self.second]
+        draws = np.where(uses_others, other_draws.reshape(by_pair), middle_draws.reshape(by_pair))
+        return draws.reshape(middle_draws.shape)
 
     def interference(self, schedule: int, spins: Ints, fading: Floats) -> Any:
         """Return the interference that these pairs cause, as (2M, frames): a row for each link and direction."""

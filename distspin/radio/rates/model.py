@@ -26,6 +26,8 @@ class RateModel:
         frames: int,
         bandwidth_mhz: float,
         rng: np.random.Generator,
+        *,
+        by_direction: bool = False,
     ) -> Iterator[list[Floats]]:
         """Simulate data frames with this modem and fading. `frames.play` explains the arguments."""
         return play(
@@ -37,6 +39,7 @@ class RateModel:
             modem=self.modem,
             fading=self.fading,
             rician_k_db=self.rician_k_db,
+            by_direction=by_direction,
         )
 
 

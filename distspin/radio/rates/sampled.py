@@ -41,7 +41,8 @@ class SampledMeanRates:
         links, cells, rng = len(network), network.cells, stream(seed, "means", part)
         wanted_frames = int(effort * min(_MAX_LINKS_TIMES_FRAMES // links, _MAX_FRAMES))
         frames = GROUPS * max(1, wanted_frames // GROUPS)
-        self._network, self._modem, self._scale = network, model.modem, cells.mbps_per_nat(bandwidth_mhz)
+        frame, scale = network.frame, cells.mbps_per_nat(bandwidth_mhz)
+        self._network, self._modem, self._scale = network, model.modem, frame.slot_weight * scale
         self._random_spins = cells.link_spins(rng.integers(0, 2, (len(cells), frames), dtype=np.int8))
         self._spins = np.where(spins[:, None] == RANDOM, self._random_spins, spins[:, None]).astype(np.int8)
 
@@ -60,7 +61,11 @@ class SampledMeanRates:
         self._fading_row = np.where(same_cell, np.where(same_turn, sources + links, 2 * links), sources)
         """For each row of `_inr`, the row of `_source_fading` that applies to it."""
         self._victims, self._inr = victims, network.inr.reshape(-1, 2, 2)
-        self._disturbance = self._initial_disturbance()
+        self._middle_mbps = np.zeros((links, GROUPS))
+        """What the frame's middle part adds to each link's mean in each group of frames. No spin changes it."""
+        if frame.has_middle:
+            self._middle_mbps = frame.middle_weight * scale[:, None] * self._middle_nats()
+        self._disturbance = self._disturbance_under(self._spins)
         """The noise plus interference by link, that link's spin, direction and frame."""
         self._means, self._stale = np.zeros((links, GROUPS)), np.ones(links, dtype=bool)
 
@@ -94,15 +99,26 @@ class SampledMeanRates:
             disturbance = np.where(self._spins[links, None], by_spin[:, 1], by_spin[:, 0]).clip(1)
             sinr = self._network.snr[links, :, None] * self._signal_fading[links, None] / disturbance
             nats = np.log1p(self._modem.effective(sinr)).sum(axis=1)
-            self._means[links] = nats.reshape(len(links), GROUPS, -1).mean(axis=2) * self._scale[links, None]
+            in_slots = nats.reshape(len(links), GROUPS, -1).mean(axis=2) * self._scale[links, None]
+            self._means[links] = in_slots + self._middle_mbps[links]
             self._stale[:] = False
         return self._means
 
-    def _initial_disturbance(self) -> Floats:
+    def _middle_nats(self) -> Floats:
+        """Return the mean of ln(1 + SINR) in the frame's middle part, by link and group of frames."""
+        network, links = self._network, np.arange(len(self._network))
+        downlink = network.cells.downlink
+        direction = network.frame.middle_direction(downlink)
+        disturbance = self._disturbance_under(downlink[:, None])[links, downlink, direction]
+        sinr = network.snr[links, direction, None] * self._signal_fading / disturbance
+        means: Floats = np.log1p(self._modem.effective(sinr)).reshape(len(links), GROUPS, -1).mean(axis=2)
+        return means
+
+    def _disturbance_under(self, link_spins: Ints) -> Floats:
         """Return the noise plus interference by link, that link's spin, direction and frame."""
         network, (links, frames) = self._network, self._spins.shape
         order, starts = network.incoming
-        spins = np.concatenate([self._spins, self._spins, self._spins[:1]])  # one row for each of `_source_fading`
+        spins = np.concatenate([link_spins, link_spins, link_spins[:1]])  # one row for each of `_source_fading`
         by_spin = [self._source_fading * (spins == spin) for spin in (0, 1)]
         total = np.zeros((links, 2, 2, frames)) + (1 + network.faint)[:, None, :, None]
         for relative, direction in np.ndindex(2, 2):

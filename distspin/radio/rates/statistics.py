@@ -5,7 +5,7 @@ Rates are counted in histograms, so the memory does not grow with the number of 
 """
 
 from dataclasses import dataclass
-from typing import Any, TypedDict
+from typing import Any, NotRequired, TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
@@ -163,12 +163,16 @@ def ratio_error(samples: Floats, baseline: Floats) -> float:
 
 
 class RateSummary(TypedDict):
-    """The `rates` field of a result."""
+    """The `rates` field of a result. It has the two directions only if the frame is not the paper's."""
 
     mean_mbps: float
     p5_mbps: float
     jain: float
     throughput_mbps: float
+    downlink_mbps: NotRequired[float]
+    uplink_mbps: NotRequired[float]
+    downlink_p5_mbps: NotRequired[float]
+    uplink_p5_mbps: NotRequired[float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -179,14 +183,28 @@ class Rates:
     histogram: Histogram
     groups: FrameGroups
     """Empty unless sampling errors were asked for."""
+    directions: "tuple[Rates, Rates] | None" = None
+    """What the downlink and the uplink each add to these rates, if the frame is not the paper's."""
 
     def summary(self, air_share: float = 0.0) -> RateSummary:
         """Return the `rates` field of a result. `air_share` is the fraction of air time that control messages take."""
         means = self.link_mean_mbps
         mean = float(means.mean()) if len(means) else 0.0
-        return {
+        summary: RateSummary = {
             "mean_mbps": mean,
             "p5_mbps": self.histogram.fifth_percentile(),
             "jain": mean**2 / float((means**2).mean()) if mean else 1.0,
             "throughput_mbps": mean / 2 * (1 - air_share),
         }
+        if self.directions:
+            down, up = (rates.summary() for rates in self.directions)
+            summary["downlink_mbps"], summary["uplink_mbps"] = down["mean_mbps"], up["mean_mbps"]
+            summary["downlink_p5_mbps"], summary["uplink_p5_mbps"] = down["p5_mbps"], up["p5_mbps"]
+        return summary
+
+    def direction_columns(self) -> dict[str, list[float]]:
+        """Return each link's means by direction, as columns of the table `rates`. The paper's frame has none."""
+        if not self.directions:
+            return {}
+        down, up = self.directions
+        return {"downlink_mbps": down.link_mean_mbps.tolist(), "uplink_mbps": up.link_mean_mbps.tolist()}

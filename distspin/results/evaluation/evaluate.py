@@ -19,7 +19,7 @@ from distspin.results.evaluation.performance import Candidate, Performance, eval
 from distspin.results.notes import event_notes, network_notes, width_notes
 from distspin.results.payoff.payoffs import RANDOM_SPINS
 from distspin.results.payoff.window import network_changes
-from distspin.results.records import AgainstBaseline, BaselineRates, RateGains
+from distspin.results.records import AgainstBaseline, BaselineRates, FrameSetting, RateGains, frame_setting
 from distspin.results.run.result import Columns
 from distspin.results.traffic.judge import TrafficJudge
 from distspin.results.traffic.notes import traffic_notes
@@ -53,6 +53,9 @@ class Evaluation(Displayed):
     traffic
         The throughput and the delay of files, `against` the baseline and dynamic TDD. It is None unless the scenario
         has `[traffic]`.
+    frame
+        The `downlink_share` and `guard_share` where they are not the paper's, or None. With them, `rates` also has
+        each direction's mean and 5th percentile.
     notes
         What a reader of these figures must know.
     tables
@@ -83,6 +86,7 @@ class Evaluation(Displayed):
     against_baseline: AgainstBaseline | None = None
     broken_pins: list[str] | None = None
     traffic: Traffic | None = None
+    frame: FrameSetting | None = None
     notes: list[str]
     tables: dict[str, Columns] = field(default_factory=dict)
 
@@ -147,6 +151,7 @@ def evaluation_of(
         "link": list(final.ids),
         "spin": given.spins.tolist(),
         "mean_mbps": given.rates.link_mean_mbps.tolist(),
+        **given.rates.direction_columns(),
         "random_mean_mbps": random.rates.link_mean_mbps.tolist(),
     }
     sinr_columns = _sinr_columns(final, given.spins, "")
@@ -183,6 +188,7 @@ def evaluation_of(
         baseline=baseline_summary,
         against_baseline=against,
         broken_pins=broken if final.pinned_radios.any() else None,
+        frame=frame_setting(final.frame) or None,
         notes=all_notes,
         tables={"rates": by_link | sinr_columns, "rate-cdf": rate_cdf(cdf_columns)},
     )

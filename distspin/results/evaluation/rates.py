@@ -5,7 +5,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from distspin.inputs.scenario.keys import DataKeys
-from distspin.radio.arrays import Ints
+from distspin.radio.arrays import Floats, Ints
+from distspin.radio.frame import EQUAL_SLOTS
 from distspin.radio.network.model import RadioNetwork
 from distspin.radio.rates.model import PAPER, RateModel
 from distspin.radio.rates.statistics import FrameGroups, Histogram, Rates
@@ -32,19 +33,37 @@ def measure_rates(
 
     The fading depends on the network and the seed alone, so it is the same for any spins and in any call.
     """
-    totals = [np.zeros(len(network)) for _ in schedules]
-    histograms = [Histogram.of(np.zeros(0)) for _ in schedules]
-    groups, done = [FrameGroups() for _ in schedules], 0
-    for batch in model.play(network, schedules, frames, bandwidth_mhz, stream(seed, "fading")):
+    by_direction = network.frame != EQUAL_SLOTS
+    two_way, downlink, uplink = ([_Tally(len(network)) for _ in schedules] for _ in range(3))
+    rng, done = stream(seed, "fading"), 0
+    for batch in model.play(network, schedules, frames, bandwidth_mhz, rng, by_direction=by_direction):
         for index, rates in enumerate(batch):
-            totals[index] += rates.sum(axis=1)
-            histograms[index] += Histogram.of(rates)
-            if with_errors:
-                groups[index].add(rates)
-        done += batch[0].shape[1]
+            two_way[index].add(rates.sum(axis=0) if by_direction else rates, with_errors=with_errors)
+            if by_direction:
+                downlink[index].add(rates[0])
+                uplink[index].add(rates[1])
+        done += batch[0].shape[-1]
         if progress:
             progress(done)
     return [
-        Rates(total / frames, histogram, group)
-        for total, histogram, group in zip(totals, histograms, groups, strict=True)
+        both.rates(frames, (down.rates(frames), up.rates(frames)) if by_direction else None)
+        for both, down, up in zip(two_way, downlink, uplink, strict=True)
     ]
+
+
+class _Tally:
+    """Adds up the rates of frames, batch by batch."""
+
+    def __init__(self, links: int) -> None:
+        self._total, self._histogram, self._groups = np.zeros(links), Histogram.of(np.zeros(0)), FrameGroups()
+
+    def add(self, rates: Floats, *, with_errors: bool = False) -> None:
+        """Add the rates of the next frames, as (links, frames)."""
+        self._total += rates.sum(axis=1)
+        self._histogram += Histogram.of(rates)
+        if with_errors:
+            self._groups.add(rates)
+
+    def rates(self, frames: int, directions: tuple[Rates, Rates] | None = None) -> Rates:
+        """Return the statistics, once all the `frames` have been added."""
+        return Rates(self._total / frames, self._histogram, self._groups, directions)

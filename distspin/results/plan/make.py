@@ -33,7 +33,7 @@ from distspin.results.plan.steps import (
     slots_table,
 )
 from distspin.results.plan.terragraph import export_notes
-from distspin.results.records import Alternative
+from distspin.results.records import Alternative, data_setting
 from distspin.results.run.result import POSITIONS, Columns
 from distspin.results.traffic.play import check_traffic
 
@@ -157,13 +157,7 @@ def _result(
         by_link |= dict(zip(POSITIONS, final.geometry.positions.reshape(-1, 4).T.tolist(), strict=True))
     return PlanResult(
         **vars(replace(evaluation, format=FORMAT, tables=evaluation.tables | {"rates": by_link})),
-        data={
-            "bandwidth_mhz": data.bandwidth_mhz,
-            "snr_gap_db": data.snr_gap_db,
-            "max_bps_hz": data.max_bps_hz,
-            "fading": data.fading,
-            "rician_k_db": data.rician_k_db,
-        },
+        data=data_setting(data),
         proven_optimal=False,
         is_cautious=False,
         pinned_radio_count=int(final.pinned_radios.sum()),

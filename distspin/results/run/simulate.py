@@ -20,7 +20,7 @@ from distspin.results.notes import event_notes, network_notes, outcome_notes, wi
 from distspin.results.payoff.payoffs import RANDOM_SPINS
 from distspin.results.payoff.spin_history import SpinHistory
 from distspin.results.plan.steps import Plan, changes_table, plan_summary, plan_towards, radios_table
-from distspin.results.records import Centralized
+from distspin.results.records import Centralized, data_setting
 from distspin.results.run.result import POSITIONS, Columns, Result
 from distspin.results.traffic.judge import TrafficJudge
 from distspin.results.traffic.notes import late_event_notes, late_spin_notes, traffic_notes
@@ -104,13 +104,7 @@ def _result(
         protocol={"name": keys.name, "tree": keys.tree, "utility": keys.utility, "control": scenario.control.kind},
         link_count=len(final),
         cell_count=len(cell_ids),
-        data={
-            "bandwidth_mhz": data.bandwidth_mhz,
-            "snr_gap_db": data.snr_gap_db,
-            "max_bps_hz": data.max_bps_hz,
-            "fading": data.fading,
-            "rician_k_db": data.rician_k_db,
-        },
+        data=data_setting(data),
         edge_count=int(outcome.graph.sum()),
         converged=outcome.convergence_ms is not None,
         convergence_ms=outcome.convergence_ms,
@@ -134,6 +128,7 @@ def _result(
                 "link": list(final.ids),
                 "spin": distributed.spins.tolist(),
                 "mean_mbps": distributed.rates.link_mean_mbps.tolist(),
+                **distributed.rates.direction_columns(),
                 "random_mean_mbps": random.rates.link_mean_mbps.tolist(),
                 **_signalling_columns(deployment, final),
                 **_position_columns(final),

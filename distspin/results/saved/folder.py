@@ -19,6 +19,7 @@ from distspin.inputs.scenario.network_keys import as_saved
 from distspin.radio.network.model import RadioNetwork
 from distspin.results.plan.geojson import plan_geojson
 from distspin.results.plan.result import PlanResult
+from distspin.results.records import frame_of
 from distspin.results.run.result import FORMAT, OPTIONAL, Result
 from distspin.results.saved.tables import INDEX, TABLES, load_tables, read_index, save_tables
 from distspin.results.saved.upgrade import add_positions, needs_upgrade, upgrade_fields, with_upkeep_fields
@@ -179,4 +180,4 @@ def load_final_network(folder: Path, result: Result | PlanResult) -> RadioNetwor
     final = network.subset(np.array([name in result.spins for name in network.ids]))
     if list(final.ids) != list(result.spins):
         raise InputError(f"{folder}: the network and the result are of different runs. Repeat the run.")
-    return final
+    return final.with_frame(frame_of(result.data))

@@ -20,6 +20,7 @@ from distspin.results.evaluation.performance import Performance, evaluate_candid
 from distspin.results.notes import event_notes, network_notes, width_notes, window_notes
 from distspin.results.payoff.payoffs import RANDOM_SPINS
 from distspin.results.payoff.window import network_changes
+from distspin.results.records import frame_setting
 from distspin.results.traffic.judge import TrafficJudge
 from distspin.results.traffic.notes import late_event_notes, late_spin_notes, traffic_notes
 from distspin.results.traffic.play import check_traffic
@@ -136,6 +137,7 @@ def compare_methods(
         window_histograms={method: found.payoff.histogram for method, found in performances.items() if found.payoff},
         tables=comparison_tables(final.ids, rows, performances) | traffic_tables(traffic),
         traffic=traffic,
+        frame=frame_setting(final.frame) or None,
     )
 
 

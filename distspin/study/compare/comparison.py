@@ -7,7 +7,7 @@ from typing import Any, Literal, TypedDict
 from distspin.display import Displayed
 from distspin.radio.rates.statistics import Histogram, RateSummary
 from distspin.results.evaluation.performance import Performance, rate_cdf
-from distspin.results.records import AgainstBaseline, BaselineSummary, Payoff
+from distspin.results.records import AgainstBaseline, BaselineSummary, FrameSetting, Payoff
 from distspin.results.run.result import Columns
 from distspin.results.traffic.judge import TrafficComparison
 from distspin.results.traffic.records import FILE_FIGURES, Traffic
@@ -79,6 +79,8 @@ class Comparison(Displayed):
         The protocol that the method `distributed` ran.
     baseline
         What an operator would use anyway. It is None unless the network has sites or shared radios.
+    frame
+        The `downlink_share` and `guard_share` where they are not the paper's, or None.
     notes
         What a reader of these figures must know.
     tables
@@ -109,13 +111,17 @@ class Comparison(Displayed):
     baseline: BaselineSummary | None = None
     tables: dict[str, Columns] = field(default_factory=dict, compare=False)
     traffic: dict[str, TrafficComparison] = field(default_factory=dict, compare=False)
+    frame: FrameSetting | None = None
 
     def __repr__(self) -> str:
         return f"<Comparison: {self.link_count:,} links, seed {self.seed}, {', '.join(self.methods)}>"
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `distspin compare --json` prints."""
-        return {"format": FORMAT} | {item.name: getattr(self, item.name) for item in fields(self) if item.compare}
+        values = {item.name: getattr(self, item.name) for item in fields(self) if item.compare}
+        if self.frame is None:
+            del values["frame"]
+        return {"format": FORMAT} | values
 
 
 def comparison_tables(
@@ -131,6 +137,8 @@ def comparison_tables(
         by_link["link"] += link_ids
         by_link["spin"] += method["spins"].values() if method["spins"] else [None] * len(link_ids)
         by_link["mean_mbps"] += performances[name].rates.link_mean_mbps.tolist()
+        for title, column in performances[name].rates.direction_columns().items():
+            by_link.setdefault(title, []).extend(column)
         cdf = rate_cdf({"rate_mbps": performances[name]})
         by_quantile["method"] += [name] * len(cdf["quantile"])
         by_quantile["quantile"] += cdf["quantile"]

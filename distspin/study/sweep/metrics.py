@@ -11,6 +11,10 @@ MEANS = {
     "p5_mbps": "5th-percentile rate, per drop then averaged (Mbit/s)",
     "jain": "Jain's index",
     "throughput_mbps": "Throughput per link (Mbit/s)",
+    "downlink_mbps": "Downlink's part of the mean two-way sum-rate (Mbit/s)",
+    "uplink_mbps": "Uplink's part of the mean two-way sum-rate (Mbit/s)",
+    "downlink_p5_mbps": "5th percentile of the downlink, per drop then averaged (Mbit/s)",
+    "uplink_p5_mbps": "5th percentile of the uplink, per drop then averaged (Mbit/s)",
     "messages": "Signalling (messages)",
     "bytes": "Signalling (bytes)",
     "busiest_link_bytes": "Busiest link, sent and received (bytes)",
@@ -61,8 +65,18 @@ DERIVED = {
 """These metrics are only in the summary, because they are computed from all drops together."""
 
 LABELS = MEANS | DERIVED
+BY_DIRECTION = ("downlink_mbps", "uplink_mbps", "downlink_p5_mbps", "uplink_p5_mbps")
+"""The metrics that a drop has only if its frame is not the paper's."""
 SETTLED = frozenset(
-    {"utility", "mean_mbps", "p5_mbps", "jain", "throughput_mbps", *(name for name in DERIVED if "window" not in name)}
+    {
+        "utility",
+        "mean_mbps",
+        "p5_mbps",
+        "jain",
+        "throughput_mbps",
+        *BY_DIRECTION,
+        *(name for name in DERIVED if "window" not in name),
+    }
 )
 """The metrics that describe the network as it stands at the end, with the last spins."""
 

@@ -56,6 +56,10 @@ class DropRow(TypedDict, total=False):
     p5_mbps: float
     jain: float
     throughput_mbps: float
+    downlink_mbps: float
+    uplink_mbps: float
+    downlink_p5_mbps: float
+    uplink_p5_mbps: float
     random_mean_mbps: float
     random_p5_mbps: float
 

@@ -90,7 +90,7 @@ class NetworkReader:
         key = network_key(scenario)
         if key not in self._networks:
             self._networks[key] = self._read(scenario)
-        return self._networks[key]
+        return self._networks[key].with_frame(scenario.data.frame)
 
     def _read(self, scenario: Scenario) -> RadioNetwork:
         try:

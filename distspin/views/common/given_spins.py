@@ -4,6 +4,7 @@ from distspin.radio.rates.statistics import RateSummary
 from distspin.results.evaluation.evaluate import Evaluation
 from distspin.results.records import RateGains
 from distspin.views.common.baseline import baseline_name
+from distspin.views.common.frames import direction_rows
 from distspin.views.common.numbers import exact_ratio, gain, number, rate
 from distspin.views.common.parts import Table
 
@@ -44,4 +45,5 @@ def rate_table(evaluation: Evaluation, title: str) -> Table:
         mean += [number(other["mean_mbps"]), gain(rates["mean_mbps"], other["mean_mbps"], gains["mean_gain_error"])]
         p5 += [number(other["p5_mbps"]), gain(rates["p5_mbps"], other["p5_mbps"], gains["p5_gain_error"])]
         jain += [number(other["jain"]), exact_ratio(rates["jain"], other["jain"])]
-    return Table(header, [mean, p5, jain])
+    directions = direction_rows(rates, [other for _, other, _ in _references(evaluation)])
+    return Table(header, [mean, p5, *directions, jain])

@@ -8,6 +8,7 @@ from distspin.errors import option
 from distspin.results.records import BaselineSummary
 from distspin.study.compare.comparison import Comparison, Method
 from distspin.views.common.baseline import UTILITY_TOLERANCE, baseline_name, possible_gain
+from distspin.views.common.frames import DIRECTION_CAPTION, DIRECTION_TITLES, by_direction, frame_clause
 from distspin.views.common.numbers import (
     FADING_ONLY,
     break_even,
@@ -24,7 +25,7 @@ from distspin.views.compare.methods import groups, has_controller, label, protoc
 
 def summary(comparison: Comparison) -> Summary:
     """Return what `distspin compare` prints."""
-    size = network_size(comparison.link_count, comparison.cell_count)
+    size = network_size(comparison.link_count, comparison.cell_count) + frame_clause(comparison.frame)
     parts: list[Part] = [Paragraph(f"{size}, {comparison.utility} utility, seed {comparison.seed}", "bold")]
     if comparison.baseline:
         parts.append(Paragraph(verdict(comparison)))
@@ -69,8 +70,18 @@ def settled_name(comparison: Comparison) -> str:
 def rate_tables(comparison: Comparison) -> list[Table]:
     """Tabulate what the methods achieve. Where gains or links change, the window comes before the settled rates."""
     baseline, settled, window = _baseline_table(comparison), _settled_table(comparison), _window_table(comparison)
-    tables = (baseline, window, settled) if comparison.network_changes else (baseline, settled, window)
+    at_end = settled, _direction_table(comparison)
+    tables = (baseline, window, *at_end) if comparison.network_changes else (baseline, *at_end, window)
     return [table for table in tables if table]
+
+
+def _direction_table(comparison: Comparison) -> Table | None:
+    """Tabulate the settled rates by direction, if the frame is not the paper's."""
+    if not comparison.frame:
+        return None
+    names = [name for group in groups(comparison).values() for name in group]
+    rows = [[name, *map(number, by_direction(comparison.methods[name]["rates"]))] for name in names]
+    return Table(["Method", *DIRECTION_TITLES.values()], rows, caption=DIRECTION_CAPTION)
 
 
 def _baseline_table(comparison: Comparison) -> Table | None:

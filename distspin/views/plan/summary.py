@@ -7,6 +7,7 @@ from distspin.results.plan.result import PlanResult
 from distspin.results.plan.risks import BAD_LOSS, BLOCKED_SHARE
 from distspin.results.records import AgainstBaseline, Alternative, World
 from distspin.views.common.baseline import baseline_name, describe_baseline
+from distspin.views.common.frames import frame_clause
 from distspin.views.common.given_spins import rate_table, rates_verdict
 from distspin.views.common.numbers import counted, listed, network_size, number
 from distspin.views.common.parts import Facts, Paragraph, Part, Remarks, Summary, Table
@@ -38,7 +39,8 @@ def title(result: PlanResult) -> str:
     """Say what was planned."""
     kind = "a cautious plan" if result.is_cautious else "the best spins found"
     pins = f", {counted(result.pinned_radio_count, 'pinned radio')}" if result.pinned_radio_count else ""
-    return f"{network_size(result.link_count, result.cell_count)}{pins}, {kind}, seed {result.seed}"
+    size = network_size(result.link_count, result.cell_count)
+    return f"{size}{pins}{frame_clause(result.frame)}, {kind}, seed {result.seed}"
 
 
 def verdict(result: PlanResult) -> str:

@@ -4,11 +4,12 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from distspin.radio.rates.statistics import GROUPS
+from distspin.radio.rates.statistics import GROUPS, RateSummary
 from distspin.results.run.explain import has_epochs
 from distspin.results.run.result import Result
 from distspin.results.unused_keys import keys_read_by
 from distspin.views.common.baseline import baseline_name, describe_baseline
+from distspin.views.common.frames import direction_rows, frame_clause
 from distspin.views.common.numbers import (
     FADING_ONLY,
     break_even,
@@ -56,7 +57,7 @@ def title(result: Result) -> str:
     name = f"{keys['name']} with {keys['tree']}" if "tree" in keys_read_by(keys["name"]) else keys["name"]
     channel = "over the air" if keys["control"] == "air" else "on a backhaul"
     size = f"{network_size(result.link_count, result.cell_count)}, {counted(result.edge_count, 'edge')}"
-    return f"{size}, {name} {channel}, seed {result.seed}"
+    return f"{size}{frame_clause(result.data)}, {name} {channel}, seed {result.seed}"
 
 
 def verdict(result: Result) -> str:
@@ -195,7 +196,8 @@ def rate_tables(result: Result) -> list[Table]:
     if judged_by_window(result):
         tables.append(_rate_table(result, window(result), window(result, against_random=True)))
     table = _rate_table(result, settled(result), settled(result, against_random=True))
-    return [*tables, replace(table, rows=[*table.rows, _fairness_row(result)])]
+    directions = direction_rows(result.rates, _references(result))
+    return [*tables, replace(table, rows=[*table.rows, *directions, _fairness_row(result)])]
 
 
 def _rate_table(result: Result, period: Period, against_random: Period) -> Table:
@@ -219,10 +221,15 @@ def _rate_table(result: Result, period: Period, against_random: Period) -> Table
     return Table([*header, "random", "gain"], rows)
 
 
+def _references(result: Result) -> list[RateSummary]:
+    """Return the settled rates that a run's are compared with."""
+    return [result.baseline["rates"], result.random_rates] if result.baseline else [result.random_rates]
+
+
 def _fairness_row(result: Result) -> list[str]:
     jain = result.rates["jain"]
     row = ["Jain's index", number(jain)]
-    for rates in [result.baseline["rates"], result.random_rates] if result.baseline else [result.random_rates]:
+    for rates in _references(result):
         row += [number(rates["jain"]), exact_ratio(jain, rates["jain"])]
     return row
 

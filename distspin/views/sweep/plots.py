@@ -42,6 +42,8 @@ _KEY_LABELS = {
     "method": "Method",
     "network.link_count": "Links, M",
     "protocol.reoptimize_period_ms": "Re-optimization period (ms)",
+    "data.preset": "Frame",
+    "data.downlink_share": "Downlink's share of the frame",
     "control.loss": "Share of control packets lost",
 }
 

@@ -13,6 +13,7 @@ from distspin.study.sweep.metrics import LABELS, SETTLED
 from distspin.study.sweep.rows import Estimate
 from distspin.study.sweep.statistics import ALL_AGREE, FEWEST_DROPS, TOO_FEW
 from distspin.study.sweep.tables import Sweep
+from distspin.views.common.frames import DIRECTION_CAPTION, DIRECTION_TITLES
 from distspin.views.common.numbers import counted, number
 from distspin.views.common.parts import Paragraph, Part, Remarks, Summary, Table
 
@@ -218,6 +219,8 @@ def _estimate_tables(case: Sweep) -> list[Table]:
         rates = [window, _table(case, entries, _SETTLED_COLUMNS, caption)]
     else:
         rates = [_table(case, entries, _SETTLED_COLUMNS, "Once settled:"), window]
+    if any("downlink_mbps" in entry for entry in entries):
+        rates.append(_table(case, entries, DIRECTION_TITLES, DIRECTION_CAPTION))
     costs = [_table(case, entries, _cost_columns(case, entries), "Signalling:")]
     if any("repair_ms" in entry for entry in entries):
         caption = "Cold start and repair, without acknowledgements and heartbeats:"

@@ -19,7 +19,8 @@ from distspin.protocol.central.compact.sketch import measurement_of
 from distspin.protocol.central.controller import solve
 from distspin.protocol.central.keys import CompactKeys
 from distspin.radio.arrays import Floats, Ints
-from distspin.radio.measurement import Measurement, score
+from distspin.radio.frame import share_of
+from distspin.radio.measurement import Measurement, middle_sinr_of, score
 from distspin.radio.utility import Utility
 
 _ANNEAL_FRACTION = 0.25
@@ -79,7 +80,8 @@ class SpinAssignment:
     def _decode(self, link: int, sketch: bytes) -> Measurement:
         if self._sketches.get(link) != sketch:
             self._sketches[link] = sketch
-            self._measurements[link] = measurement_of(sketch, self._link.keys(CompactKeys).compact_step_db)
+            step_db = self._link.keys(CompactKeys).compact_step_db
+            self._measurements[link] = measurement_of(sketch, step_db, self._link.measurement.frame)
             count_work(0, _DECODING_STEPS * self._measurements[link].link_count)
         return self._measurements[link]
 
@@ -98,7 +100,7 @@ class _LocalSearch:
         self._utility, self._cell_count, self._link_count = utility, len(cells), sum(sizes)
         self._cell_of_link = np.repeat(np.arange(len(cells)), sizes)
         self._snr = np.concatenate([cell.snr for cell in cells]).reshape(-1, 2)
-        self._share = np.repeat([cell.share for cell in cells], sizes)
+        self._share = cells[0].frame.share(np.repeat([cell.share for cell in cells], sizes), middle_sinr_of(cells))
 
         inr = np.concatenate([_entries(cell) for cell in cells])
         source_address = np.concatenate([np.tile(cell.heard, cell.link_count) for cell in cells])
@@ -167,7 +169,7 @@ class _LocalSearch:
 
     def _score(self, links: Ints, disturbance: Floats) -> Floats:
         """Return the utility of each of `links` under the noise plus interference `disturbance`."""
-        return score(self._utility, self._snr[links], disturbance, self._share[links])
+        return score(self._utility, self._snr[links], disturbance, share_of(self._share, links))
 
 
 def _entries(cell: Measurement) -> Floats:

@@ -13,9 +13,11 @@ NO_SPIN = 2
 SKETCH = Record(VARINT, Many(Record(Zigzag(), Zigzag(), ADDRESSES, BITS)))
 """A measurement in few bytes, as `sketch.py` explains. It holds the number of turns among which a cell's links share
 the frames. Then, for each link, it holds two SINRs, the interferers that matter, and two swings for each of those."""
+UNEQUAL_SKETCH = Record(SKETCH, Many(Zigzag()))
+"""A `SKETCH`, and then each link's SINR in the middle part of an unequal frame: twice its steps, plus its direction."""
 
 Reading = tuple[int, int, bytes]
-"""A link's address, the spin that it uses or `NO_SPIN`, and its packed `SKETCH`."""
+"""A link's address, the spin that it uses or `NO_SPIN`, and its packed `SKETCH` or `UNEQUAL_SKETCH`."""
 
 Wave = Annotated[tuple[int, int], Record(VARINT, ShortAddress())]
 """One attempt to build the tree: its generation and controller. The later generation wins, then the lower address."""
@@ -45,6 +47,13 @@ class Readings(Message):
     wave: Wave
     readings: Annotated[tuple[Reading, ...], Many(Record(ShortAddress(), VARINT, KeptAsBytes(SKETCH)))]
     gone: LinkSet
+
+
+@message("optimize", 15, FAMILY)
+class UnequalReadings(Readings):
+    """The form of `Readings` for a frame in which the two directions have unequal shares."""
+
+    readings: Annotated[tuple[Reading, ...], Many(Record(ShortAddress(), VARINT, KeptAsBytes(UNEQUAL_SKETCH)))]
 
 
 @message("optimize", 11, FAMILY)

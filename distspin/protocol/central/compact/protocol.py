@@ -22,6 +22,7 @@ from distspin.protocol.central.compact.messages import (
     Reading,
     Readings,
     Seek,
+    UnequalReadings,
     Wave,
 )
 from distspin.protocol.central.compact.route import Route
@@ -269,7 +270,8 @@ class CentralCompact(ContinuousProtocol):
         readings = tuple(reading for reading in changes.values() if reading)
         if self._parent is not None:
             gone = tuple(sorted(link for link, reading in changes.items() if not reading))
-            self.link.send(self._parent, Readings(self._wave, readings, gone))
+            form = UnequalReadings if self.link.measurement.frame.has_middle else Readings
+            self.link.send(self._parent, form(self._wave, readings, gone))
         elif self._assignment and readings:  # a link that is only out of reach still interferes as before
             self._optimize(self._assignment, readings)
 
