@@ -186,3 +186,11 @@ def test_each_channel_between_two_radios_fades_once_a_frame(spins):
     played = np.concatenate([rates for (rates,) in play(network, [np.array(spins)], frames, 1, rng)], axis=1)
     assert played.mean(axis=1) == pytest.approx(expected.mean(axis=1), rel=0.02)
     assert np.cov(played) == pytest.approx(np.cov(expected), abs=0.25)
+
+
+def test_a_narrower_channel_scales_the_rate_of_every_part():
+    frame, widths, spins = Frame(0.75, 0.1), np.array([20, 20, 5, 5, 5, 10, 10, 20, 5.0]), list(all_spins())[5]
+    network = radio_network(held(gains_of(5), frame))
+    network = replace(network, cells=replace(network.cells, width_mhz=widths, unit_width_mhz=20))
+    expected = [by.total() for by in walk(gains_of(5), spins, frame)] * widths / 20
+    assert network.long_term_bps_hz(np.array(spins)) == pytest.approx(expected)
