@@ -9,6 +9,7 @@ from distspin.views.common.frames import frame_clause
 from distspin.views.common.given_spins import rate_table, rates_verdict
 from distspin.views.common.numbers import FADING_ONLY, counted, network_size
 from distspin.views.common.parts import Facts, Paragraph, Summary
+from distspin.views.common.traffic.summary import traffic_parts
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -19,7 +20,8 @@ def summary(evaluation: Evaluation) -> Summary:
     size = network_size(evaluation.link_count, evaluation.cell_count)
     title = f"{size}{frame_clause(evaluation.frame)}, given spins, seed {evaluation.seed}"
     verdict = Paragraph(rates_verdict(evaluation), "bold")
-    return Summary([Paragraph(title), verdict, rate_table(evaluation, "given"), _facts(evaluation)], evaluation.notes)
+    parts = [Paragraph(title), *traffic_parts(evaluation), verdict, rate_table(evaluation, "given"), _facts(evaluation)]
+    return Summary(parts, evaluation.notes)
 
 
 def _facts(evaluation: Evaluation) -> Facts:
@@ -47,8 +49,11 @@ def _worst_loser(evaluation: Evaluation) -> str:
 
 
 def figures(evaluation: Evaluation) -> "dict[str, Figure]":
-    """Draw the distribution of the rates."""
+    """Draw the distribution of the rates, and with traffic those of the throughput per file and the delay."""
     from distspin.views.common.rate_cdf import plot_rate_cdf
+    from distspin.views.common.traffic.plots import traffic_figures
 
     table, baseline = evaluation.tables["rate-cdf"], baseline_name(evaluation.baseline)
-    return {"rate-cdf": plot_rate_cdf(table, "given spins", baseline, "Two-way sum-rate (Mbit/s)")}
+    return {"rate-cdf": plot_rate_cdf(table, "given spins", baseline, "Two-way sum-rate (Mbit/s)")} | traffic_figures(
+        evaluation
+    )

@@ -29,7 +29,16 @@ RESULT, SCENARIO, NETWORK, FINAL_NETWORK = "result.json", "scenario.toml", "netw
 GEOJSON = "plan.geojson"
 PLAN_FILES = ("plan.csv", "changes.csv", GEOJSON)
 REPORT, PLOTS = "report.html", "plots"
-RUN_PLOTS = ("map", "rate-over-time", "rate-cdf", "signalling", "plan")
+RUN_PLOTS = (
+    "map",
+    "rate-over-time",
+    "rate-cdf",
+    "signalling",
+    "plan",
+    "file-throughput-cdf",
+    "delay-cdf",
+    "delay-over-time",
+)
 PLOT_FORMATS = ("png", "svg", "pdf")
 
 _RUN_FILES = (

@@ -19,7 +19,7 @@ from distspin.views.common.numbers import counted
 UTILITY_TOLERANCE = 1e-6
 """Two utilities that differ by less than this are called equal."""
 
-_NAMES = {"current": "the current plan", "aligned": "aligned slots", "site-rule": "the site rule"}
+BASELINE_NAMES = {"current": "the current plan", "aligned": "aligned slots", "site-rule": "the site rule"}
 _RULES = {
     "current": "the slots in use today",
     "aligned": "in each cell, the radio with the most links sends first",
@@ -29,7 +29,7 @@ _RULES = {
 
 def baseline_name(baseline: BaselineRates | None) -> str:
     """Name what the gains are measured against, for use within a sentence."""
-    return _NAMES[baseline["method"]] if baseline else "random spins"
+    return BASELINE_NAMES[baseline["method"]] if baseline else "random spins"
 
 
 def describe_baseline(baseline: BaselineRates) -> str:

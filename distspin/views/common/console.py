@@ -59,11 +59,13 @@ def plain_text(parts: Iterable[Part]) -> str:
 
 
 def _lines(parts: Iterable[Part]) -> Iterator[_Line]:
-    """Yield the lines of each part. All parts but a paragraph start with an empty line."""
+    """Yield the lines of each part. Headings and all parts but paragraphs start with an empty line."""
     for part in parts:
         match part:
             case Paragraph(text, "detail"):
                 yield _Line(f"  {text}")
+            case Paragraph(text, "heading"):
+                yield from (_Line(""), _Line(text, "bold underline"))
             case Paragraph(text, style):
                 yield _Line(text, _STYLES.get(style, ""))
             case Table():

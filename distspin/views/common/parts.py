@@ -11,10 +11,10 @@ from typing import Literal
 
 @dataclass(frozen=True)
 class Paragraph:
-    """One or more sentences. A `failure` is bold and red, and a `detail` is indented."""
+    """One or more sentences. A `failure` is bold and red, a `detail` is indented, and a `heading` opens a section."""
 
     text: str
-    style: Literal["plain", "bold", "failure", "detail"] = "plain"
+    style: Literal["plain", "bold", "failure", "detail", "heading"] = "plain"
 
 
 @dataclass(frozen=True)

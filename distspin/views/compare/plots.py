@@ -5,14 +5,20 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, PercentFormatter
+from matplotlib.typing import LineStyleType
 
 from distspin.radio.rates.statistics import Histogram
+from distspin.results.traffic.tables import quantile_columns
 from distspin.study.compare.comparison import Comparison
 from distspin.views.common.figures import BLUE, GREY, HEIGHT, ORANGE, SERIES_COLOURS, WIDTH, literal
+from distspin.views.common.traffic.plots import RIVAL_STYLES, Series, distributions
 from distspin.views.compare.methods import protocols
 from distspin.views.compare.text import settled_name
+from distspin.views.compare.traffic import methods_shown, rivals_shown
 
 _QUANTILES = np.linspace(0.002, 0.998, 250)
+_DASHES: tuple[LineStyleType, ...] = "--", "-", "-.", ":"
+"""Methods with equal spins have the same curve, which only different dashes can show."""
 
 
 def comparison_figures(comparison: Comparison) -> dict[str, Figure]:
@@ -26,17 +32,39 @@ def comparison_figures(comparison: Comparison) -> dict[str, Figure]:
         figures["gain-share"] = _gain_share(comparison, when)
     if protocols(comparison):
         figures["signalling"] = _signalling(comparison)
+    if any(found.fields["files"] for found in comparison.traffic.values()):
+        figures |= distributions(_traffic_series(comparison, methods))
     return figures
 
 
+def _style(method: str, methods: Sequence[str]) -> tuple[str, LineStyleType]:
+    """Return the colour and the dashes of a method. Its place in `methods` sets them, the same in every plot."""
+    place = methods.index(method)
+    colour = GREY if method == "random" else SERIES_COLOURS[(place - 1) % len(SERIES_COLOURS)]
+    return colour, _DASHES[place % len(_DASHES)]
+
+
+def _traffic_series(comparison: Comparison, methods: Sequence[str]) -> list[Series]:
+    """Return a curve for each method, and then for each rival."""
+    series = [
+        Series(name, traffic, quantile_columns(comparison.traffic[name].own), "", *_style(name, methods))
+        for name, traffic in methods_shown(comparison).items()
+    ]
+    outcomes = next(iter(comparison.traffic.values())).rivals  # All methods have the same rivals.
+    for rival, label in rivals_shown(comparison).items():
+        outcome = outcomes[rival]
+        series.append(
+            Series(label, outcome.summary, quantile_columns(outcome), "", RIVAL_STYLES[rival][0], "-", is_pale=True)
+        )
+    return series
+
+
 def _rate_cdf(histograms: Mapping[str, Histogram], methods: Sequence[str], when: str) -> Figure:
-    """Plot each method's distribution of rates. Its place in `methods` sets its style, the same in every plot."""
+    """Plot each method's distribution of rates."""
     figure = Figure(figsize=(WIDTH + 1.2, HEIGHT))
     axes = figure.subplots()
     for method, histogram in histograms.items():
-        place = methods.index(method)
-        colour = GREY if method == "random" else SERIES_COLOURS[(place - 1) % len(SERIES_COLOURS)]
-        dashes = ("--", "-", "-.", ":")[place % 4]  # Methods with equal spins have the same curve.
+        colour, dashes = _style(method, methods)
         axes.plot(histogram.quantiles(_QUANTILES), _QUANTILES, color=colour, linestyle=dashes, label=literal(method))
     if axes.dataLim.x1 > 0:
         axes.set_xscale("log")

@@ -21,12 +21,15 @@ from distspin.views.common.numbers import (
 )
 from distspin.views.common.parts import Paragraph, Part, Remarks, Summary, Table
 from distspin.views.compare.methods import groups, has_controller, label, protocols
+from distspin.views.compare.traffic import comparison_text
 
 
 def summary(comparison: Comparison) -> Summary:
     """Return what `distspin compare` prints."""
     size = network_size(comparison.link_count, comparison.cell_count) + frame_clause(comparison.frame)
     parts: list[Part] = [Paragraph(f"{size}, {comparison.utility} utility, seed {comparison.seed}", "bold")]
+    if comparison.traffic:
+        parts += comparison_text(comparison).parts()
     if comparison.baseline:
         parts.append(Paragraph(verdict(comparison)))
     parts += rate_tables(comparison)

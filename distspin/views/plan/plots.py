@@ -15,6 +15,7 @@ from distspin.results.run.result import POSITIONS, Columns, Result
 from distspin.views.common.baseline import baseline_name
 from distspin.views.common.figures import GREEN, literal
 from distspin.views.common.rate_cdf import plot_rate_cdf
+from distspin.views.common.traffic.plots import traffic_figures
 from distspin.views.plan.link_map import CLASSES, link_changes
 
 _MOST_LABELS = 25
@@ -27,7 +28,7 @@ def plan_figures(result: PlanResult) -> dict[str, Figure]:
     cdf = plot_rate_cdf(
         result.tables["rate-cdf"], "the plan", baseline_name(result.baseline), "Two-way sum-rate (Mbit/s)"
     )
-    return ({} if ends is None else {"plan": plan_map(result, ends)}) | {"rate-cdf": cdf}
+    return ({} if ends is None else {"plan": plan_map(result, ends)}) | {"rate-cdf": cdf} | traffic_figures(result)
 
 
 def positions_of(links: Columns) -> Floats | None:

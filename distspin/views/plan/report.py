@@ -17,6 +17,7 @@ from distspin.views.common.given_spins import rate_table
 from distspin.views.common.numbers import counted
 from distspin.views.common.parts import Table
 from distspin.views.common.templates import fill_template
+from distspin.views.common.traffic.plots import report_section
 from distspin.views.plan import summary, text
 from distspin.views.plan.link_map import MOST_LINKS, link_map, risky_radios
 from distspin.views.plan.plots import plan_figures
@@ -50,6 +51,7 @@ def write_plan_report(folder: Path, existing: Existing, *, plots: bool) -> None:
             made_by=result.version,
             result=result,
             section=section,
+            traffic=report_section(result, figures),
             summary=summary,
             rates=rate_table(result, "plan"),
             rate_cdf=inline_svg(figures["rate-cdf"]),

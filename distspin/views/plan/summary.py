@@ -11,6 +11,7 @@ from distspin.views.common.frames import frame_clause
 from distspin.views.common.given_spins import rate_table, rates_verdict
 from distspin.views.common.numbers import counted, listed, network_size, number
 from distspin.views.common.parts import Facts, Paragraph, Part, Remarks, Summary, Table
+from distspin.views.common.traffic.summary import traffic_parts
 from distspin.views.plan import text
 
 _MOST_ROWS = 5
@@ -20,7 +21,7 @@ _LONGEST_NAME_LIST = 44
 
 def summary(result: PlanResult) -> Summary:
     """Return what `distspin plan` prints."""
-    parts: list[Part] = [Paragraph(title(result)), Paragraph(verdict(result), "bold")]
+    parts: list[Part] = [Paragraph(title(result)), *traffic_parts(result), Paragraph(verdict(result), "bold")]
     parts += map(Paragraph, advice(result))
     parts.append(rate_table(result, "plan"))
     parts += _shortened(steps_table(result, _LONGEST_NAME_LIST), text.losers_table(result))

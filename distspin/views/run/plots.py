@@ -4,6 +4,7 @@ from itertools import pairwise
 from typing import Literal
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
@@ -11,10 +12,13 @@ from matplotlib.ticker import EngFormatter
 
 from distspin.radio.arrays import Floats, Ints
 from distspin.results.run.result import Result
+from distspin.sim.records import Convergence
 from distspin.views.common.baseline import baseline_name
 from distspin.views.common.figures import BLUE, GREY, HEIGHT, ORANGE, PHASE_COLOURS, VERMILION, WIDTH, literal
 from distspin.views.common.periods import settled
 from distspin.views.common.rate_cdf import plot_rate_cdf
+from distspin.views.common.traffic.plots import draw_delays, traffic_figures
+from distspin.views.common.traffic.summary import own_label
 from distspin.views.plan.plots import first_slot_arrows, plan_map, positions_of
 from distspin.views.run.layout import tree_layout
 from distspin.views.run.text import total_bytes
@@ -42,6 +46,8 @@ def run_figures(result: Result, ends: Floats, *, in_metres: bool) -> dict[str, F
         "rate-over-time": rate_over_time(result),
         "rate-cdf": rate_cdf(result),
         "signalling": signalling(result),
+        **traffic_figures(result),
+        **_delay_over_time(result),
     }
 
 
@@ -66,12 +72,7 @@ def rate_over_time(result: Result) -> Figure:
         means = np.add.reduceat(table[name] * table["span_ms"], starts) / np.diff(edges)
         axes.plot(time + table["span_ms"] / 2, table[name], ".", color=colour, markersize=2, alpha=0.3)
         axes.stairs(means, edges, baseline=None, color=colour, label=label, linewidth=1.6, zorder=3)
-    for place, convergence in enumerate(marks):
-        axes.axvline(
-            convergence["end_ms"], color="black", linestyle="--", linewidth=0.8, label=None if place else "converged"
-        )
-    for place, convergence in enumerate(mark for mark in marks if mark["start_ms"] > 0):
-        axes.axvline(convergence["start_ms"], color=VERMILION, linestyle=":", label=None if place else "disturbed")
+    _mark_convergences(axes, marks)
     if result.payoff["window_ms"] < end_ms:
         axes.axvspan(
             result.payoff["window_ms"], end_ms, color="black", alpha=0.07, linewidth=0, label="past the window"
@@ -79,6 +80,29 @@ def rate_over_time(result: Result) -> Figure:
     axes.set(xlabel="Time (ms)", ylabel="Mean two-way sum-rate (Mbit/s)", xlim=(0, edges[-1]))
     figure.legend(loc="outside upper center", ncols=3, columnspacing=1, handlelength=1.5)
     return figure
+
+
+def _delay_over_time(result: Result) -> dict[str, Figure]:
+    """Plot the delay of the files by their time of arrival, if the run has any, and mark the convergences."""
+    if not (result.traffic and result.traffic["files"] and "traffic-timeline" in result.tables):
+        return {}
+    figure = Figure(figsize=(WIDTH + 1.2, HEIGHT))
+    axes = figure.subplots()
+    draw_delays(axes, result.traffic, result.tables["traffic-timeline"], own_label(result))
+    marks = [mark for mark in result.convergences if mark["start_ms"] < result.traffic["duration_ms"]]
+    _mark_convergences(axes, marks[-_MOST_MARKED_CONVERGENCES:])
+    figure.legend(loc="outside right upper")
+    return {"delay-over-time": figure}
+
+
+def _mark_convergences(axes: Axes, marks: list[Convergence]) -> None:
+    """Draw a line where each convergence ends, and one where an event set it off."""
+    for place, convergence in enumerate(marks):
+        axes.axvline(
+            convergence["end_ms"], color="black", linestyle="--", linewidth=0.8, label=None if place else "converged"
+        )
+    for place, convergence in enumerate(mark for mark in marks if mark["start_ms"] > 0):
+        axes.axvline(convergence["start_ms"], color=VERMILION, linestyle=":", label=None if place else "disturbed")
 
 
 def _starts_of_averages(time: Floats, marks_ms: list[float]) -> Ints:

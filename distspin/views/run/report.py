@@ -18,6 +18,7 @@ from distspin.trace.read import FILE_NAMES, Trace
 from distspin.views.common import periods
 from distspin.views.common.figures import PHASE_COLOURS, inline_svg, plot_style, save_figures
 from distspin.views.common.templates import fill_template
+from distspin.views.common.traffic.plots import CAPTIONS, report_section
 from distspin.views.plan.report import plan_section
 from distspin.views.plan.text import advice
 from distspin.views.run import protocols
@@ -50,7 +51,8 @@ def write_run_report(folder: Path, existing: Existing, *, plots: bool, warn: Cal
     with plot_style():
         final_ends = final.geometry.positions if final.geometry else ends[np.isin(network.ids, list(result.spins))]
         figures = run_figures(result, final_ends, in_metres=in_metres)
-        left_out = {"plan"}  # The page has interactive maps of the plan and, with a trace, of the spins.
+        # The page has interactive maps of the plan and, with a trace, of the spins. Traffic has its own section.
+        left_out = {"plan", *CAPTIONS}
         if path is not None or result.link_count > _MOST_LINKS_IN_STILL_MAP:
             left_out.add("map")
         page = fill_template(
@@ -60,6 +62,7 @@ def write_run_report(folder: Path, existing: Existing, *, plots: bool, warn: Cal
             trace_notes=notes,
             path=path,
             section=plan_section(result, final),
+            traffic=report_section(result, figures),
             replay_data=replay_data,
             figures={name: inline_svg(figure) for name, figure in figures.items() if name not in left_out},
             advice=advice(result),

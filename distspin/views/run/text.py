@@ -23,6 +23,7 @@ from distspin.views.common.numbers import (
 from distspin.views.common.parts import Facts, Paragraph, Part, Summary, Table
 from distspin.views.common.periods import Period, RatePair, judged_by_window, main_period, settled, window
 from distspin.views.common.signalling import signalling_table
+from distspin.views.common.traffic.summary import traffic_parts
 from distspin.views.plan.text import advice, plan_tables
 from distspin.views.run import protocols
 
@@ -37,10 +38,11 @@ _EARLY_CHANGE_SHARE = 0.8
 def summary(result: Result) -> Summary:
     """Return what `distspin run` prints."""
     signalling = {**result.signalling, "by_phase": protocols.signalling_by_phase(result)}
+    outcome = [Paragraph(verdict(result), "bold" if result.converged else "failure")]
+    outcome += (Paragraph(line, "detail") for line in waits(result))
     parts: list[Part] = [
         Paragraph(title(result)),
-        Paragraph(verdict(result), "bold" if result.converged else "failure"),
-        *(Paragraph(line, "detail") for line in waits(result)),
+        *([*traffic_parts(result), *outcome] if result.converged else [*outcome, *traffic_parts(result)]),
         *map(Paragraph, advice(result)),
         *rate_tables(result),
         *plan_tables(result, _MOST_PLAN_ROWS),
