@@ -7,19 +7,15 @@ import gc
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
 from distspin.errors import InputError
 from distspin.inputs.networks.build import build_network
 from distspin.inputs.scenario.keys import Scenario
 from distspin.radio.network.model import RadioNetwork
-from distspin.radio.rates.statistics import Histogram
 from distspin.study.compare.compare import compare_methods
 from distspin.study.compare.comparison import Method
 from distspin.study.compare.methods import unused_by
-
-BINS_PER_STORED_BIN = 32
-"""This many bins of a rate histogram are stored as one. That leaves 16 an octave, enough for a pooled percentile."""
+from distspin.study.sweep.histograms import stored_form
+from distspin.study.sweep.traffic_record import stored_traffic, traffic_row
 
 _COLLECT_GARBAGE_ABOVE_LINKS = 50
 _WINDOW_COUNTS_PER_LINK = 10_000
@@ -46,7 +42,7 @@ Record = dict[str, Any]
 """The outcome of one drop, which is one line of the sweep's journal.
 
 It has `point`, `drop` and `seed`. A finished drop also has `rows` and `histograms`, each by method, and may have
-`window_histograms` and `notes`. A drop that failed has an `error` instead.
+`window_histograms`, `traffic` and `notes`. A drop that failed has an `error` instead.
 """
 
 
@@ -83,7 +79,12 @@ def _measure(drop: Drop) -> dict[str, Any]:
     network = build_network(scenario) if drop.network is None else drop.network
     methods = [method for method in drop.methods if _is_small_enough(network, method, drop)]
     comparison = compare_methods(
-        scenario, network, [*methods, "random"], with_shares=drop.gain_share, with_baseline=False
+        scenario,
+        network,
+        [*methods, "random"],
+        with_shares=drop.gain_share,
+        with_baseline=False,
+        without_traffic=() if "random" in methods else ("random",),
     )
     if len(network) > _COLLECT_GARBAGE_ABOVE_LINKS:
         gc.collect()  # Agents and their hosts form reference cycles, which would pile up from drop to drop.
@@ -106,16 +107,23 @@ def _measure(drop: Drop) -> dict[str, Any]:
             method: in_every_row | _row(comparison.methods[method], len(network), comparison.link_count)
             for method in methods
         },
-        "histograms": {method: _stored_form(histogram) for method, histogram in comparison.histograms.items()},
+        "histograms": {method: stored_form(histogram) for method, histogram in comparison.histograms.items()},
     }
     # Notes on unused keys are left to the study, which knows whether another point of the grid uses the key.
     unused_key_notes = unused_by(methods, [scenario])
-    if notes := [note for note in comparison.notes if note not in unused_key_notes]:
+    notes = [note for note in comparison.notes if note not in unused_key_notes]
+    if comparison.traffic:
+        fields["traffic"] = stored_traffic(comparison.traffic)
+        for method, traffic in comparison.traffic.items():
+            fields["rows"][method] |= traffic_row(traffic)
+        if not any(row["files"] for row in fields["rows"].values()):
+            notes.append("No file arrived, so the drop adds nothing to the throughputs and delays of files.")
+    if notes:
         fields["notes"] = notes
     if comparison.window_histograms:
         total = _WINDOW_COUNTS_PER_LINK * len(network)
         fields["window_histograms"] = {
-            method: _stored_form(histogram * (total / (histogram.counts.sum() or 1)))
+            method: stored_form(histogram * (total / (histogram.counts.sum() or 1)))
             for method, histogram in comparison.window_histograms.items()
         }
     return fields
@@ -157,13 +165,3 @@ def _row(result: Method, links: int, links_at_end: int) -> dict[str, Any]:
             for rate in ("mean_mbps", "p5_mbps", "throughput_mbps"):
                 row[f"window_{prefix}{rate}"] = payoff.get(prefix + rate)
     return {name: value for name, value in row.items() if value is not None}
-
-
-def _stored_form(histogram: Histogram) -> list[int]:
-    """Merge a histogram's bins into wider ones. Return the number of the first wide bin, followed by the counts."""
-    first, offset = divmod(histogram.first, BINS_PER_STORED_BIN)
-    wide_bins = (offset + np.arange(len(histogram.counts))) // BINS_PER_STORED_BIN
-    counts = np.bincount(wide_bins, histogram.counts)
-    # Scaled counts are fractions. Rounding their running sum keeps the errors from adding up.
-    whole_counts = np.diff(counts.cumsum().round(), prepend=0).astype(np.int64)
-    return [first, *whole_counts.tolist()]

@@ -5,6 +5,66 @@
 
 import math
 
+from distspin.results.traffic.records import FileFigure, Rival
+
+RIVALS: dict[Rival, str] = {"baseline": "baseline spins", "dynamic": "dynamic TDD"}
+"""What a method is compared with under traffic, with the name that each has in tables and plots."""
+FILE_GROUPS = {
+    "": "",
+    "downlink_": ", downlink",
+    "uplink_": ", uplink",
+    **{f"{rival}_": f", {name}" for rival, name in RIVALS.items()},
+}
+"""The groups of files that have metrics of their own: the prefix of these metrics, and what their labels add."""
+POOLED_NAMES: dict[FileFigure, str] = {
+    "p5_upt_mbps": "p5_upt_pooled_mbps",
+    "median_delay_ms": "median_delay_pooled_ms",
+    "p95_delay_ms": "p95_delay_pooled_ms",
+}
+"""The name of each percentile when it is taken over the files of all drops."""
+
+
+def _for_each_group(labels: dict[str, str]) -> dict[str, str]:
+    """Name and label some metrics for each of `FILE_GROUPS`. A label has `{}` where it names the group."""
+    return {
+        prefix + name: label.format(group) for prefix, group in FILE_GROUPS.items() for name, label in labels.items()
+    }
+
+
+_TRAFFIC_MEANS = {
+    "files": "Files that arrive in a drop",
+    "offered_mbps": "Offered load per link (Mbit/s)",
+    "served_mbps": "Served load per link (Mbit/s)",
+    "busy_share": "Share of the time in which a link sends",
+    "overloaded_link_count": "Overloaded links in a drop",
+    **_for_each_group(
+        {
+            "served_share": "Share of the offered load that is served{}",
+            "mean_upt_mbps": "Mean throughput of a file{} (Mbit/s)",
+            "p5_upt_mbps": "5th-percentile throughput of a file{}, per drop then averaged (Mbit/s)",
+            "median_delay_ms": "Median delay{}, per drop then averaged (ms)",
+            "p95_delay_ms": "95th-percentile delay{}, per drop then averaged (ms)",
+        }
+    ),
+}
+_TRAFFIC_DERIVED = {
+    **_for_each_group(
+        {
+            "p5_upt_pooled_mbps": "5th-percentile throughput of a file{}, pooled (Mbit/s)",
+            "median_delay_pooled_ms": "Median delay{}, pooled (ms)",
+            "p95_delay_pooled_ms": "95th-percentile delay{}, pooled (ms)",
+        }
+    ),
+    "mean_upt_gain_over_baseline": "Mean throughput of a file over the baseline's (ratio)",
+    "p5_upt_gain_over_baseline": "5th-percentile throughput of a file over the baseline's, pooled (ratio)",
+    "mean_upt_gain_over_dynamic": "Mean throughput of a file over dynamic TDD's (ratio)",
+    "p5_upt_gain_over_dynamic": "5th-percentile throughput of a file over dynamic TDD's, pooled (ratio)",
+}
+TRAFFIC = _TRAFFIC_MEANS | _TRAFFIC_DERIVED
+"""The metrics that a drop has only if its scenario has traffic."""
+TRAFFIC_COLUMNS = (*_TRAFFIC_MEANS, "baseline_method", "depends_on_duration")
+"""The columns that traffic adds to `drops.csv`."""
+
 MEANS = {
     "utility": "Utility",
     "mean_mbps": "Mean two-way sum-rate per link (Mbit/s)",
@@ -46,10 +106,12 @@ MEANS = {
     "restarts": "Restarts in the run",
     "last_spin_change_ms": "Last change of a spin (ms)",
     "upkeep_bytes_per_s_per_link": "Sent per link at rest (bytes/s)",
+    **_TRAFFIC_MEANS,
 }
 """These metrics are columns of `drops.csv`, and the summary gives their mean over the drops.
 
 The exception is `net_gain`. Where the drops hold both throughputs, it is a ratio of means, like the other gains.
+Under traffic, the served shares and the mean throughputs of files are means over the files of all drops.
 """
 
 DERIVED = {
@@ -64,7 +126,7 @@ DERIVED = {
 }
 """These metrics are only in the summary, because they are computed from all drops together."""
 
-LABELS = MEANS | DERIVED
+LABELS = MEANS | DERIVED | TRAFFIC
 BY_DIRECTION = ("downlink_mbps", "uplink_mbps", "downlink_p5_mbps", "uplink_p5_mbps")
 """The metrics that a drop has only if its frame is not the paper's."""
 SETTLED = frozenset(
@@ -82,7 +144,9 @@ SETTLED = frozenset(
 
 PROPORTIONS = frozenset({"converged", "proven_optimal", "reference_proven"})
 """The metrics that are true or false in each drop."""
-RANGES = {"utility": (-math.inf, math.inf), "gain_share": (-math.inf, 1.0), "jain": (0.0, 1.0)}
+RANGES = {"utility": (-math.inf, math.inf), "gain_share": (-math.inf, 1.0), "jain": (0.0, 1.0)} | dict.fromkeys(
+    ["busy_share", *(f"{prefix}served_share" for prefix in FILE_GROUPS)], (0.0, 1.0)
+)
 """The lowest and highest possible values of these metrics. Every other metric is zero or more."""
 
 BASELINES = (
@@ -96,5 +160,5 @@ BASELINES = (
 )
 """These columns hold what a method is compared with: random spins, and the best spins known."""
 
-COLUMNS = ("links", *MEANS, "break_even_ms", *BASELINES, "reference_method")
+COLUMNS = ("links", *MEANS, "break_even_ms", *BASELINES, "reference_method", "baseline_method", "depends_on_duration")
 """The columns of `drops.csv` between `method` and `error`."""

@@ -20,6 +20,8 @@ class Estimate(TypedDict):
     drops_median: float | None
     drops_p95: float | None
     drops_max: float | None
+    depends_on_duration: NotRequired[bool]
+    """Only a metric of traffic has this. It is true for a percentile with no steady value, and for a gain in one."""
 
 
 class SummaryRow(Estimate):
@@ -96,3 +98,36 @@ class DropRow(TypedDict, total=False):
     window_random_throughput_mbps: float
     net_gain: float
     break_even_ms: float
+
+    files: int
+    offered_mbps: float
+    served_mbps: float
+    busy_share: float
+    overloaded_link_count: int
+    served_share: float
+    mean_upt_mbps: float
+    p5_upt_mbps: float
+    median_delay_ms: float
+    p95_delay_ms: float
+    downlink_served_share: float
+    downlink_mean_upt_mbps: float
+    downlink_p5_upt_mbps: float
+    downlink_median_delay_ms: float
+    downlink_p95_delay_ms: float
+    uplink_served_share: float
+    uplink_mean_upt_mbps: float
+    uplink_p5_upt_mbps: float
+    uplink_median_delay_ms: float
+    uplink_p95_delay_ms: float
+    baseline_served_share: float
+    baseline_mean_upt_mbps: float
+    baseline_p5_upt_mbps: float
+    baseline_median_delay_ms: float
+    baseline_p95_delay_ms: float
+    dynamic_served_share: float
+    dynamic_mean_upt_mbps: float
+    dynamic_p5_upt_mbps: float
+    dynamic_median_delay_ms: float
+    dynamic_p95_delay_ms: float
+    baseline_method: str
+    depends_on_duration: str

@@ -1,25 +1,24 @@
 """Estimating each metric over the drops of a sweep, with a 95% confidence interval and the spread of the drops.
 
 The intervals come from a bootstrap that resamples whole drops (random networks), because the links of one network
-are not independent. A *pooled* percentile is that of the rates of all drops together.
+are not independent. A *pooled* percentile is that of the rates, or the files, of all drops together.
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from functools import partial
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from distspin.radio.arrays import Floats
-from distspin.radio.rates.statistics import bin_edges, fifth_percentiles
 from distspin.radio.streams import stream
-from distspin.study.sweep.drop import BINS_PER_STORED_BIN, Record
-from distspin.study.sweep.metrics import BASELINES, MEANS, PROPORTIONS, RANGES
+from distspin.study.sweep.drop import Record
+from distspin.study.sweep.histograms import Histograms
+from distspin.study.sweep.metrics import BASELINES, MEANS, PROPORTIONS, RANGES, TRAFFIC
 from distspin.study.sweep.rows import Estimate
+from distspin.study.sweep.traffic_pool import TrafficPool
 
 FEWEST_DROPS = 20
 """Fewer drops too often lack the rare ones of a skewed metric, and then their interval misses the true value."""
-TOO_FEW, ALL_AGREE = f"fewer than {FEWEST_DROPS} drops", "all drops agree"
+TOO_FEW, ALL_AGREE, UNBOUNDED = f"fewer than {FEWEST_DROPS} drops", "all drops agree", "the rival may have 0"
 """The reasons for which an estimate may have no interval."""
 RESAMPLES = 1000
 _WEIGHTS_PER_BATCH = 2_000_000
@@ -43,33 +42,30 @@ def estimates(records: Sequence[Record], method: str) -> Iterator[Estimate]:
     # The prefix "" stands for the rates of the final network, and "window_" for those over the time window.
     histograms = {
         prefix: (
-            _Histograms.of([record[f"{prefix}histograms"][method] for record in records]),
-            _Histograms.of([record[f"{prefix}histograms"]["random"] for record in records]),
+            Histograms.of([record[f"{prefix}histograms"][method] for record in records]),
+            Histograms.of([record[f"{prefix}histograms"]["random"] for record in records]),
         )
         for prefix in ("", "window_")
         if all(method in record.get(f"{prefix}histograms", ()) for record in records)
     }
+    traffic = TrafficPool(records, method) if all("traffic" in record for record in records) else None
     with np.errstate(invalid="ignore", divide="ignore"):
-        by_drop = _metrics(columns, histograms, _Histograms.p5_by_drop)
-        batches = [
-            _metrics(
-                {name: _mean(weights, column) for name, column in columns.items()},
-                histograms,
-                partial(_Histograms.pooled_p5, weights=weights),
-            )
-            for weights in _resamples(len(records))
-        ]
+        by_drop = _metrics(columns, histograms, traffic, None)
+        batches = [_metrics(columns, histograms, traffic, weights) for weights in _resamples(len(records))]
+        unsteady = traffic.unsteady_metrics() if traffic else set()
     for name in batches[0]:
         values = np.concatenate([batch[name] for batch in batches])
         estimate = float(values[0])  # The first resample is the sample itself.
         if not np.isfinite(estimate):
             continue
-        drops = int(np.isfinite(columns[name]).sum()) if name in columns else len(records)
+        drops = int((~np.isnan(by_drop[name])).sum()) if name in TRAFFIC else len(records)
+        if name in columns:
+            drops = int(np.isfinite(columns[name]).sum())
         resampled = values[np.isfinite(values)]
-        reason = _why_no_interval(name, resampled, drops)
+        reason = _why_no_interval(name, values, drops)
         low, high = (None, None) if reason else _interval(name, estimate, resampled, drops)
         least, p5, median, p95, most = _spread(by_drop[name])
-        yield {
+        row: Estimate = {
             "metric": name,
             "drops": drops,
             "estimate": estimate,
@@ -82,24 +78,26 @@ def estimates(records: Sequence[Record], method: str) -> Iterator[Estimate]:
             "drops_p95": p95,
             "drops_max": most,
         }
+        if name in TRAFFIC:
+            row["depends_on_duration"] = name in unsteady
+        yield row
 
 
 def _metrics(
-    mean: dict[str, Floats],
-    histograms: dict[str, tuple["_Histograms", "_Histograms"]],
-    p5_of: Callable[["_Histograms"], Floats],
+    columns: dict[str, Floats],
+    histograms: dict[str, tuple[Histograms, Histograms]],
+    traffic: TrafficPool | None,
+    weights: Floats | None,
 ) -> dict[str, Floats]:
-    """Compute each metric for several sets of drops, which are either resamples or single drops.
-
-    `mean` has the mean of each column in each set, and `p5_of` gives the 5th-percentile rate of each set.
-    """
+    """Compute each metric for each resample in `weights`, or without weights for each single drop."""
+    mean = columns if weights is None else {name: _mean(weights, column) for name, column in columns.items()}
     metrics = {name: mean[name] for name in MEANS if name in mean}
     for prefix, (of_method, of_random) in histograms.items():
-        p5 = p5_of(of_method)
+        p5 = of_method.quantile(0.05, weights)
         metrics[f"{prefix}p5_pooled_mbps"] = p5
         metrics[f"{prefix}mean_gain"] = mean[f"{prefix}mean_mbps"] / mean[f"{prefix}random_mean_mbps"]
-        metrics[f"{prefix}p5_gain_pooled"] = p5 / p5_of(of_random)
-    return metrics | _ratios(mean)
+        metrics[f"{prefix}p5_gain_pooled"] = p5 / of_random.quantile(0.05, weights)
+    return metrics | _ratios(mean) | (traffic.metrics(weights) if traffic else {})
 
 
 def _spread(by_drop: Floats) -> Sequence[float | None]:
@@ -111,12 +109,15 @@ def _spread(by_drop: Floats) -> Sequence[float | None]:
     return percentiles
 
 
-def _why_no_interval(metric: str, resampled: Floats, drops: int) -> str | None:
-    """Return the reason why these drops support no 95% interval, or None if they support one."""
+def _why_no_interval(metric: str, values: Floats, drops: int) -> str | None:
+    """Return the reason why these drops support no 95% interval, or None. `values` has those of the resamples."""
     if metric in PROPORTIONS:
         return None
     if drops < FEWEST_DROPS:
         return TOO_FEW
+    if np.isinf(values).any():
+        return UNBOUNDED
+    resampled = values[~np.isnan(values)]
     # An interval without a width would claim that no further drop can differ.
     return ALL_AGREE if np.ptp(resampled) <= _ROUNDING * np.abs(resampled).max() else None
 
@@ -189,30 +190,3 @@ def _mean(weights: Floats, column: Floats) -> Floats:
     # A matrix product would use BLAS, whose rounding depends on its number of threads.
     mean: Floats = np.einsum("rd,d->r", taken, column[known]) / taken.sum(axis=1)
     return mean
-
-
-class _Histograms(NamedTuple):
-    """The rate histograms of one method in all drops, on common bins."""
-
-    counts: Floats
-    """The counts by drop and bin."""
-    edges: Floats
-
-    @staticmethod
-    def of(stored: Sequence[Sequence[int]]) -> "_Histograms":
-        """Align histograms as the journal stores them: the number of the first bin, followed by the counts."""
-        first = min(histogram[0] for histogram in stored)
-        last = max(histogram[0] + max(len(histogram) - 1, 1) for histogram in stored)
-        counts = np.zeros((len(stored), last - first))
-        for row, (start, *drop_counts) in zip(counts, stored, strict=True):
-            row[start - first :][: len(drop_counts)] = drop_counts
-        return _Histograms(counts, bin_edges(np.arange(first, last + 1) * BINS_PER_STORED_BIN))
-
-    def p5_by_drop(self) -> Floats:
-        """Return the 5th-percentile rate of each drop."""
-        return fifth_percentiles(self.counts, self.edges)
-
-    def pooled_p5(self, weights: Floats) -> Floats:
-        """Return the pooled 5th-percentile rate in each resample."""
-        # The counts are whole numbers, so this product is exact in any order of summation.
-        return fifth_percentiles(weights @ self.counts, self.edges)

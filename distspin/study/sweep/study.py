@@ -27,7 +27,7 @@ from distspin.radio.utility import find_utility
 from distspin.section import Section
 from distspin.study.compare.methods import check_methods, unused_by
 from distspin.study.sweep.keys import EVERY_POINT, MAIN, CaseKeys, StudyKeys
-from distspin.study.sweep.metrics import LABELS
+from distspin.study.sweep.metrics import LABELS, RIVALS
 from distspin.study.sweep.sources import holds_network, source_digest, source_key, sources_of
 from distspin.version import __version__
 
@@ -287,7 +287,7 @@ def _check_plot(document: Document, study: StudyKeys, cases: Mapping[str, _Case]
     }
     checks = [(field, getattr(plot, field), known) for field, known in allowed.items()]
     methods = [method for name in plot.cases if name in cases for method in cases[name].keys.methods]
-    checks += [("methods", method, methods) for method in plot.methods or ()]
+    checks += [("methods", method, [*methods, *RIVALS.values()]) for method in plot.methods or ()]
     for field, name, known in checks:
         if name is not None and name not in known:
             raise document.error(["study", "plots", index, field], f"{name!r} is not known. {suggestion(name, known)}")

@@ -9,7 +9,7 @@ from typing import Any, cast
 
 from distspin.display import Displayed
 from distspin.study.sweep.journal import Records, read_journal, read_manifest
-from distspin.study.sweep.metrics import BY_DIRECTION, COLUMNS
+from distspin.study.sweep.metrics import BY_DIRECTION, COLUMNS, TRAFFIC_COLUMNS
 from distspin.study.sweep.rows import DropRow, Estimate, SummaryRow
 from distspin.study.sweep.statistics import estimates
 from distspin.study.sweep.upgrade import upgrade
@@ -95,10 +95,13 @@ class Sweep(Displayed):
         """The columns of each CSV file by its name, ready for `pandas.DataFrame`. An empty field is None."""
         point = ["point", "case", *self.grid_keys] if self.cases else ["point", *self.grid_keys]
         unused = [name for name in BY_DIRECTION if not any(name in row for row in self.rows)]
-        columns = [name for name in COLUMNS if name not in unused]
+        if not any("files" in row for row in self.rows):
+            unused += TRAFFIC_COLUMNS
+        of_drops = [name for name in COLUMNS if name not in unused]
+        of_estimates = [name for name in Estimate.__annotations__ if name not in unused]
         return {
-            "drops": _columns(self.rows, [*point, "drop", "seed", "method", *columns, "error"]),
-            "summary": _columns(self.summary, [*point, "method", *Estimate.__annotations__]),
+            "drops": _columns(self.rows, [*point, "drop", "seed", "method", *of_drops, "error"]),
+            "summary": _columns(self.summary, [*point, "method", *of_estimates]),
         }
 
     def __repr__(self) -> str:

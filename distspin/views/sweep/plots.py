@@ -7,6 +7,7 @@ one combination of the grid's values that neither an axis nor the panels show.
 import itertools
 import textwrap
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -17,9 +18,10 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
 from distspin.study.sweep.keys import EVERY_POINT, MAIN, PlotKeys
-from distspin.study.sweep.metrics import LABELS
+from distspin.study.sweep.metrics import LABELS, RIVALS, TRAFFIC
 from distspin.study.sweep.tables import Sweep
 from distspin.views.common.figures import GREY, SERIES_COLOURS, literal
+from distspin.views.sweep.rivals import rival_entries, usual_rivals
 from distspin.views.sweep.text import (
     Entry,
     axis_label,
@@ -27,14 +29,20 @@ from distspin.views.sweep.text import (
     converges_again,
     delivery_differs,
     entries_of,
+    has_traffic,
     reference_line,
     short_key,
 )
 
 _COLOURS = (*SERIES_COLOURS, "#882255", "#999933", "#332288")
+_OWN_COLOURS = {"random": GREY, RIVALS["dynamic"]: "black"}
 _MARKERS, _DASHES = "os^DvP*X<>h", ("-", "--", ":", "-.")
 _DEFAULT_METRICS = ("mean_mbps", "p5_pooled_mbps", "gain_share", "net_gain", "bytes", "convergence_ms")
 _WINDOW_METRICS = ("window_mean_mbps", "window_p5_pooled_mbps")
+_DELAY_METRICS = ("median_delay_pooled_ms", "p95_delay_pooled_ms")
+_TRAFFIC_METRICS = ("mean_upt_mbps", "p5_upt_pooled_mbps", *_DELAY_METRICS, "served_share")
+_DUPLEX = "traffic.duplex"
+_UNSTEADY_LEGEND = "hollow: depends on the duration"
 _MOST_CURVES, _MOST_PANELS, _LABEL_WIDTH = 24, 6, 42
 _FEW_METHODS, _BAR_OPACITY = 4, 0.45
 _CHARACTERS_PER_INCH = 13
@@ -45,6 +53,7 @@ _KEY_LABELS = {
     "data.preset": "Frame",
     "data.downlink_share": "Downlink's share of the frame",
     "control.loss": "Share of control packets lost",
+    "traffic.load_mbps": "Offered load per link (Mbit/s)",
 }
 
 
@@ -69,14 +78,36 @@ def sweep_figures(sweep: Sweep) -> dict[str, Figure]:
     if not plots:
         plots = [plot for name, case in cases.items() for plot in _default_plots(name, case)]
     for plot in plots:
-        methods = plot.methods or sweep.methods
         joined = _join_cases([cases[name] for name in plot.cases if name in cases])
-        entries = [
-            entry for entry in entries_of(joined) if plot.x in entry and plot.y in entry and entry["method"] in methods
-        ]
-        if entries:
+        if entries := _plotted_entries(joined, plot):
             figures[plot.name] = _figure(joined, plot, entries)
     return figures
+
+
+def _plotted_entries(sweep: Sweep, plot: PlotKeys) -> list[Entry]:
+    """Return the entries that a plot shows: those of its methods, and under traffic those of their rivals."""
+    methods, of_methods = plot.methods or [*sweep.methods, *usual_rivals(sweep)], entries_of(sweep)
+    rivals = rival_entries(sweep, of_methods, methods)
+    rules = {entry.get(_DUPLEX) for entry in of_methods}
+    if len(rules) > 1 and _DUPLEX not in (plot.x, plot.panels, plot.along):
+        rivals = list(_with_one_dynamic_curve(sweep, rivals))
+    return [
+        entry for entry in [*of_methods, *rivals] if plot.x in entry and plot.y in entry and entry["method"] in methods
+    ]
+
+
+def _with_one_dynamic_curve(sweep: Sweep, rivals: list[Entry]) -> Iterator[Entry]:
+    """Yield the rivals' entries. Dynamic TDD is the same beside every duplex rule, so its repeats are left out."""
+    seen = set()
+    for entry in rivals:
+        if entry["method"] != RIVALS["dynamic"]:
+            yield entry
+            continue
+        without_rule = entry | {_DUPLEX: None}
+        identity = (*(without_rule[key] for key in sweep.grid_keys), entry["mean_upt_mbps"]["estimate"])
+        if identity not in seen:
+            seen.add(identity)
+            yield without_rule
 
 
 def _join_cases(cases: list[Sweep]) -> Sweep:
@@ -92,20 +123,25 @@ def _join_cases(cases: list[Sweep]) -> Sweep:
 
 def _default_plots(name: str, case: Sweep) -> list[PlotKeys]:
     metrics = [*_WINDOW_METRICS, *_DEFAULT_METRICS] if case.network_changes else [*_DEFAULT_METRICS]
+    if has_traffic(case):
+        metrics = [*_TRAFFIC_METRICS, *metrics]
     if converges_again(case):
         metrics.append("mean_convergence_ms")
     if delivery_differs(entries_of(case)):
         metrics.append("delivered_bytes")
     x = case.grid_keys[0] if case.grid_keys else "method"
     prefix = "" if name == MAIN else f"{name}-"
-    return [PlotKeys(name=prefix + metric, x=x, y=metric, cases=[name]) for metric in metrics]
+    return [
+        PlotKeys(name=prefix + metric, x=x, y=metric, log_y=metric in _DELAY_METRICS, cases=[name])
+        for metric in metrics
+    ]
 
 
 def _setting(key: str, value: Any) -> str:
     """Write one value of the grid, for a legend or a title."""
     if key == "network.asymmetric_fraction" and value in (0, 1):
         return "asymmetric" if value else "symmetric"
-    return literal(f"{short_key(key)} = {value}")
+    return literal(str(value) if key == _DUPLEX else f"{short_key(key)} = {value}")
 
 
 def _point_label(entry: Entry, keys: list[str], along: str) -> str:
@@ -145,16 +181,23 @@ def _figure(sweep: Sweep, plot: PlotKeys, entries: list[Entry]) -> Figure:
     variants = list(dict.fromkeys(curve.variant for curve in curves))
     several_methods = len(methods) > 1
     varied_keys = _varied_keys(sweep, plot, entries)
+    shows_traffic = any(metric in TRAFFIC for metric in (plot.x, *metrics))
+    all_methods = [*sweep.methods, *RIVALS.values()]
 
     def style(method: str, variant: str) -> dict[str, Any]:
-        """The colour and marker tell the method, or with only one method the variant. The dashes tell the variant."""
+        """The colour and marker tell the method, or with only one method the variant. The dashes tell the variant.
+
+        In a plot of traffic a hollow marker has another meaning, so the marker's shape tells the variant.
+        """
         place = variants.index(variant)
-        hue = sweep.methods.index(method) if method and (several_methods or not variant) else place
+        hue = all_methods.index(method) if method and (several_methods or not variant) else place
+        marker = _MARKERS[(place if shows_traffic and len(variants) > 1 else hue) % len(_MARKERS)]
+        colour = _COLOURS[hue % len(_COLOURS)]
         return {
-            "color": GREY if method == "random" and several_methods else _COLOURS[hue % len(_COLOURS)],
-            "marker": _MARKERS[hue % len(_MARKERS)],
-            "markersize": 8 if _MARKERS[hue % len(_MARKERS)] == "*" else 5,
-            "markerfacecolor": "white" if several_methods and place % 2 else None,
+            "color": _OWN_COLOURS.get(method, colour) if several_methods else colour,
+            "marker": marker,
+            "markersize": 8 if marker == "*" else 5,
+            "markerfacecolor": "white" if several_methods and place % 2 and not shows_traffic else None,
             "linestyle": "none" if along in (None, "method") else _DASHES[place % len(_DASHES)],
         }
 
@@ -192,11 +235,13 @@ def _figure(sweep: Sweep, plot: PlotKeys, entries: list[Entry]) -> Figure:
     zero_y = any(entry[metric]["estimate"] == 0 for entry in entries for metric in metrics if metric in entry)
     for axes in all_axes:
         _set_up_axes(axes, sweep, plot, zero_y=zero_y)
-    if len(methods) > _FEW_METHODS and len(variants) == 2:
+    if len(methods) > _FEW_METHODS and len(variants) == 2 and not shows_traffic:
         # A legend of all pairs would fill the figure, so it lists the methods and the variants separately.
         handles = {literal(method): Line2D([], [], **style(method, variants[0])) for method in methods}
         plain: dict[str, Any] = {"color": GREY, "marker": "o", "markersize": 5}
         handles |= {variant: Line2D([], [], **style(methods[0], variant) | plain) for variant in variants}
+    if any(_is_unsteady(entry, plot.x, *metrics) for entry in entries):
+        handles[_UNSTEADY_LEGEND] = Line2D([], [], color=GREY, marker="o", markerfacecolor="white", linestyle="none")
     title, characters = plot.title, _CHARACTERS_PER_INCH * figure.get_figwidth()
     if len(curves) > _MOST_CURVES or len(panels) > _MOST_PANELS:
         title += " (first series only)"
@@ -208,6 +253,11 @@ def _figure(sweep: Sweep, plot: PlotKeys, entries: list[Entry]) -> Figure:
         columns = max(1, int(characters / (8 + max(map(len, handles)))))
         figure.legend(handles.values(), handles.keys(), loc="outside lower center", ncols=columns)
     return figure
+
+
+def _is_unsteady(entry: Entry, *axes: str) -> bool:
+    """Tell whether one of the `axes` shows a metric that depends on the duration in this entry."""
+    return any(entry[name].get("depends_on_duration") for name in axes if name in TRAFFIC and name in entry)
 
 
 def _draw_curve(axes: Axes, plot: PlotKeys, entries: list[Entry], style: dict[str, Any]) -> Any:
@@ -230,7 +280,11 @@ def _draw_curve(axes: Axes, plot: PlotKeys, entries: list[Entry], style: dict[st
         x, x_errors = [literal(str(entry[plot.x])) for entry in entries], None
     y, y_errors = estimates(plot.y)
     bars = to_rgba(style["color"], _BAR_OPACITY)
-    return axes.errorbar(x, y, y_errors, x_errors, ecolor=bars, capsize=2, elinewidth=0.8, **style)
+    handle = axes.errorbar(x, y, y_errors, x_errors, ecolor=bars, capsize=2, elinewidth=0.8, **style)
+    if unsteady := [index for index, entry in enumerate(entries) if _is_unsteady(entry, plot.x, plot.y)]:
+        (hollow,) = axes.plot(x, y, markevery=unsteady, **style)
+        hollow.set(markerfacecolor="white", linestyle="none", zorder=handle.lines[0].get_zorder())
+    return handle
 
 
 def _set_up_axes(axes: Axes, sweep: Sweep, plot: PlotKeys, *, zero_y: bool) -> None:

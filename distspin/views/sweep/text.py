@@ -6,19 +6,21 @@ A *point* is one combination of values from the study's grid, and a *drop* is on
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 from distspin.study.sweep.keys import MAIN
-from distspin.study.sweep.metrics import LABELS, SETTLED
+from distspin.study.sweep.metrics import LABELS, RIVALS, SETTLED
 from distspin.study.sweep.rows import Estimate
-from distspin.study.sweep.statistics import ALL_AGREE, FEWEST_DROPS, TOO_FEW
+from distspin.study.sweep.statistics import ALL_AGREE, FEWEST_DROPS, TOO_FEW, UNBOUNDED
 from distspin.study.sweep.tables import Sweep
 from distspin.views.common.frames import DIRECTION_CAPTION, DIRECTION_TITLES
 from distspin.views.common.numbers import counted, number
 from distspin.views.common.parts import Paragraph, Part, Remarks, Summary, Table
+from distspin.views.sweep.rivals import rival_entries, usual_rivals
 
 Entry = dict[str, Any]
-"""One method at one point: the grid's values, `point`, `case`, `method`, `reference`, and each `Estimate`."""
+"""One method at one point: the grid's values, `point`, `case`, `method`, `drops`, `reference`, and each `Estimate`."""
 
 _MOST_ROWS = 60
 
@@ -29,6 +31,20 @@ _WINDOW_COLUMNS = {
     "window_mean_mbps": "mean\nMbit/s",
     "window_p5_pooled_mbps": "5%\nMbit/s",
     "net_gain": "net gain",
+}
+_TRAFFIC_COLUMNS = {
+    "mean_upt_mbps": "mean\nMbit/s",
+    "p5_upt_pooled_mbps": "5%\nMbit/s",
+    "median_delay_pooled_ms": "median\ndelay ms",
+    "p95_delay_pooled_ms": "95%\ndelay ms",
+    "served_share": "share\nserved",
+}
+_TRAFFIC_GAIN_COLUMNS = {
+    "mean_upt_gain_over_baseline": "mean over\nbaseline",
+    "p5_upt_gain_over_baseline": "5% over\nbaseline",
+    "mean_upt_gain_over_dynamic": "mean over\ndynamic",
+    "p5_upt_gain_over_dynamic": "5% over\ndynamic",
+    "overloaded_link_count": "overloaded\nlinks",
 }
 _REPAIR_COLUMNS = {
     "cold_start_messages": "cold start\nmessages",
@@ -52,7 +68,18 @@ _WORST_DROP_COLUMNS = {
 }
 """An estimate of these metrics may hide a far worse drop, so a column with that drop follows it."""
 
-_SPREAD_METRICS = ("gain_share", "mean_gain", "net_gain", "bytes", "convergence_ms", "repair_messages", "repair_ms")
+_SPREAD_METRICS = (
+    "mean_upt_gain_over_baseline",
+    "mean_upt_gain_over_dynamic",
+    "overloaded_link_count",
+    "gain_share",
+    "mean_gain",
+    "net_gain",
+    "bytes",
+    "convergence_ms",
+    "repair_messages",
+    "repair_ms",
+)
 _SPREAD_COLUMNS = {
     "drops_min": "lowest",
     "drops_p5": "5%",
@@ -64,7 +91,14 @@ _NO_INTERVAL_REMARKS = {
     TOO_FEW: f"An estimate from fewer than {FEWEST_DROPS} drops has no interval, because one would miss the true value "
     "too often. Run more drops to get one.",
     ALL_AGREE: "An estimate has no interval if all its drops agree, as they cannot tell how far others differ.",
+    UNBOUNDED: "A gain has no interval if its rival has 0 in some resamples of the drops, as it has no upper limit.",
 }
+_RIVAL_PERCENTILES = [f"{rival}_p5_upt_pooled_mbps" for rival in RIVALS]
+_UNSTEADY_MARK = "*"
+_UNSTEADY_REMARK = (
+    f"A figure with {_UNSTEADY_MARK}, or a hollow point in a plot, depends on traffic.duration_ms: queues are "
+    "overloaded, or the run is too short for their delays. Do not quote it as a steady value."
+)
 
 # The kinds of reference.
 _OPTIMUM, _BEST_FOUND, _BEST_RUN = "optimum", "best found", "best method run"
@@ -117,6 +151,11 @@ def converges_again(sweep: Sweep) -> bool:
     return any(row.get("convergences", 0) > 1 for row in sweep.rows)
 
 
+def has_traffic(sweep: Sweep) -> bool:
+    """Tell whether any drop had queues of files."""
+    return any("files" in row for row in sweep.rows)
+
+
 def entries_of(sweep: Sweep) -> list[Entry]:
     """Gather the rows of the sweep's summary into one entry for each point and method."""
     entries: dict[tuple[int, str], Entry] = {}
@@ -126,6 +165,7 @@ def entries_of(sweep: Sweep) -> list[Entry]:
         entry = entries.setdefault((row["point"], row["method"]), keys)
         entry[row["metric"]] = row
     for entry in entries.values():
+        entry["drops"] = entry["utility"]["drops"]
         entry["reference"] = _reference(sweep, entry)
     return list(entries.values())
 
@@ -169,9 +209,10 @@ def axis_label(sweep: Sweep, metric: str) -> str:
         return sweep.labels[metric]
     if metric == "convergence_ms" and converges_again(sweep):
         return "End of the last convergence, from time zero (ms)"
+    label = LABELS[metric]
     if sweep.network_changes and metric in SETTLED:
-        return f"{LABELS[metric]}, settled on the final network"
-    return LABELS[metric]
+        label += ", settled on the final network"
+    return f"{label}, with full queues" if metric in SETTLED and has_traffic(sweep) else label
 
 
 def delivery_differs(entries: Sequence[Entry]) -> bool:
@@ -211,7 +252,10 @@ def _spread_table(case: Sweep) -> Table:
 
 
 def _estimate_tables(case: Sweep) -> list[Table]:
-    """Tabulate the settled rates, the window's rates and the costs. If the network changes, the window is first."""
+    """Tabulate the traffic, the settled rates, the window's rates and the costs.
+
+    If the network changes, the window comes before the settled rates.
+    """
     entries = entries_of(case)
     window = _table(case, entries, _WINDOW_COLUMNS, "Over the window, from time zero:")
     if case.network_changes:
@@ -225,7 +269,21 @@ def _estimate_tables(case: Sweep) -> list[Table]:
     if any("repair_ms" in entry for entry in entries):
         caption = "Cold start and repair, without acknowledgements and heartbeats:"
         costs.append(_table(case, entries, _REPAIR_COLUMNS, caption))
-    return rates + costs
+    if not has_traffic(case):
+        return rates + costs
+    with_full_queues = [replace(table, caption=f"With full queues. {table.caption}") for table in rates]
+    return _traffic_tables(case, entries) + with_full_queues + costs
+
+
+def _traffic_tables(case: Sweep, entries: Sequence[Entry]) -> list[Table]:
+    """Tabulate what files get under each method and its rivals, and then the gains over the rivals."""
+    with_rivals = sorted([*entries, *rival_entries(case, entries, usual_rivals(case))], key=itemgetter("point"))
+    baselines = " or ".join(sorted({row["baseline_method"] for row in case.rows if "baseline_method" in row}))
+    gains = f"Throughput of a file as a ratio to the baseline ({baselines}, under the same rule) and to dynamic TDD:"
+    return [
+        _table(case, with_rivals, _TRAFFIC_COLUMNS, "Throughput and delay of a file, over the files of all drops:"),
+        _table(case, entries, _TRAFFIC_GAIN_COLUMNS, gains),
+    ]
 
 
 def _cost_columns(case: Sweep, entries: Sequence[Entry]) -> dict[str, str]:
@@ -247,7 +305,7 @@ def _table(case: Sweep, entries: Sequence[Entry], columns: Mapping[str, str], ca
     """Tabulate the entries that have any of the metrics in `columns`."""
     metrics = [metric for metric in columns if any(metric in entry for entry in entries)]
     header = [*map(short_key, case.grid_keys), "method", "drops"]
-    worst_columns = _WORST_DROP_COLUMNS if any(entry["utility"]["drops"] > 1 for entry in entries) else {}
+    worst_columns = _WORST_DROP_COLUMNS if any(entry["drops"] > 1 for entry in entries) else {}
     for metric in metrics:
         header.append(columns[metric])
         if metric in worst_columns:
@@ -258,7 +316,7 @@ def _table(case: Sweep, entries: Sequence[Entry], columns: Mapping[str, str], ca
     for entry in entries:
         if any(metric in entry for metric in metrics):
             row = [str(entry[key]) for key in (*case.grid_keys, "method")]
-            row.append(number(entry["utility"]["drops"]))
+            row.append(number(entry["drops"]))
             for metric in metrics:
                 row.append(_with_interval(entry.get(metric)))
                 if metric in worst_columns:
@@ -270,19 +328,22 @@ def _table(case: Sweep, entries: Sequence[Entry], columns: Mapping[str, str], ca
 
 
 def _with_interval(estimate: Estimate | None) -> str:
-    """Write an estimate with the longer side of its interval."""
+    """Write an estimate with the longer side of its interval, and mark one that depends on the duration."""
     if estimate is None:
         return ""
     value, low, high = estimate["estimate"], estimate["low"], estimate["high"]
+    text = number(value) + (_UNSTEADY_MARK if estimate.get("depends_on_duration") else "")
     if low is None or high is None:
-        return number(value)
-    return f"{number(value)} ±{number(max(value - low, high - value), 2)}"
+        return text
+    return f"{text} ±{number(max(value - low, high - value), 2)}"
 
 
 def remarks(sweep: Sweep) -> list[str]:
     """Return the study's notes, and remarks on what could be misread in its tables."""
     reasons = {row["why_no_interval"] for row in sweep.summary}
     notes = sweep.notes + [remark for reason, remark in _NO_INTERVAL_REMARKS.items() if reason in reasons]
+    if any(row.get("depends_on_duration") for row in sweep.summary):
+        notes.insert(0, _UNSTEADY_REMARK)
     if not sweep.cases:
         return notes + _case_remarks(sweep)
     cases_by_remark: dict[str, list[str]] = {}
@@ -301,6 +362,8 @@ def _case_remarks(case: Sweep) -> list[str]:
         lines.append(
             "Where the optimum is not proven, the reference is the best of annealing and the methods that ran."
         )
+    if any(entry[name]["estimate"] == 0 for entry in entries for name in _RIVAL_PERCENTILES if name in entry):
+        lines.append("Where a rival's 5th percentile is 0, there is no ratio to it.")
     if len({entry["window_ms"]["estimate"] for entry in entries if "window_ms" in entry}) > 1:
         lines.append("The window differs from point to point. Set one duration_ms to compare them over the same time.")
     points_with_repair = {row["point"] for row in case.rows if "repair_ms" in row}
