@@ -41,7 +41,8 @@ _DEFAULT_METRICS = ("mean_mbps", "p5_pooled_mbps", "gain_share", "net_gain", "by
 _WINDOW_METRICS = ("window_mean_mbps", "window_p5_pooled_mbps")
 _DELAY_METRICS = ("median_delay_pooled_ms", "p95_delay_pooled_ms")
 _TRAFFIC_METRICS = ("mean_upt_mbps", "p5_upt_pooled_mbps", *_DELAY_METRICS, "served_share")
-_DUPLEX = "traffic.duplex"
+_DUPLEX, _LOAD = "traffic.duplex", "traffic.load_mbps"
+_MOST_LOAD_TICKS = 8
 _UNSTEADY_LEGEND = "hollow: depends on the duration"
 _MOST_CURVES, _MOST_PANELS, _LABEL_WIDTH = 24, 6, 42
 _FEW_METHODS, _BAR_OPACITY = 4, 0.45
@@ -53,7 +54,7 @@ _KEY_LABELS = {
     "data.preset": "Frame",
     "data.downlink_share": "Downlink's share of the frame",
     "control.loss": "Share of control packets lost",
-    "traffic.load_mbps": "Offered load per link (Mbit/s)",
+    _LOAD: "Offered load per link (Mbit/s)",
 }
 
 
@@ -235,6 +236,10 @@ def _figure(sweep: Sweep, plot: PlotKeys, entries: list[Entry]) -> Figure:
     zero_y = any(entry[metric]["estimate"] == 0 for entry in entries for metric in metrics if metric in entry)
     for axes in all_axes:
         _set_up_axes(axes, sweep, plot, zero_y=zero_y)
+        if axes.get_xscale() == "log" and plot.x == _LOAD:
+            loads = sorted({entry[_LOAD] for entry in entries if entry[_LOAD] not in (0, "none")})
+            if len(loads) <= _MOST_LOAD_TICKS:
+                axes.set_xticks(loads)
     if len(methods) > _FEW_METHODS and len(variants) == 2 and not shows_traffic:
         # A legend of all pairs would fill the figure, so it lists the methods and the variants separately.
         handles = {literal(method): Line2D([], [], **style(method, variants[0])) for method in methods}
