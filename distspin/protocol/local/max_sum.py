@@ -8,7 +8,7 @@ A *stake* is the utility that a link gains if a partner's spin differs from its 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,16 +18,17 @@ from distspin.radio.arrays import Floats
 from distspin.radio.measurement import Measurement
 from distspin.radio.utility import Utility
 
-_SPINS = np.arange(2)
+_SPINS = np.array([[0.0], [1.0]])
+_NOBODY = (0.0, 0.0, 0.0, 0.0)
+"""The `lean_fields` of a partner that does not exist. Its flip changes nothing, and gains exactly 0."""
 
 
-@dataclass(frozen=True)
-class SpinValues:
+class SpinValues(NamedTuple):
     """The result of one step for a link with n partners. The first axis of each array is the link's own spin."""
 
-    utility: Floats
+    utility: list[float]
     """(2,): this link's utility."""
-    total: Floats
+    total: list[float]
     """(2,): this link's utility, plus what the partners gain according to their messages."""
     stake: Floats
     """(2, n): this link's stake in each partner."""
@@ -36,12 +37,18 @@ class SpinValues:
 
 
 class MaxSumStep:
-    """Computes `SpinValues` for one measurement. Interferers that are not `partners` count with their average."""
+    """Computes `SpinValues` for one measurement. Interferers that are not `partners` count with their average.
+
+    The arrays are so small that the time goes into the calls of NumPy, and a call that broadcasts costs three times as
+    much as one that does not. So the search changes its arrays in place, and gives them equal shapes beforehand.
+    """
 
     def __init__(self, measured: Measurement, utility: Utility, partners: Sequence[int]) -> None:
         self.measured, self._utility, self.partners = measured, utility, partners
-        self._inr, self._background = measured.inr_from(partners), measured.background(partners)
-        self._swing = self._inr[:, 1] - self._inr[:, 0]
+        inr, background = measured.inr_from(partners), measured.background(partners)
+        self._inr_if_same, self._inr_if_differs = inr[:, 0].copy(), inr[:, 1].copy()
+        self._swing = np.concatenate([np.zeros((1, len(background))), inr[:, 1] - inr[:, 0]])
+        self._background = np.tile(background, (2, 1))
 
     def compute(self, messages: Sequence[SpinMessage | None], *, optimistic: bool) -> SpinValues:
         """Return the values of the two spins, given the last message of each partner.
@@ -49,43 +56,57 @@ class MaxSumStep:
         A partner that has sent nothing counts with its average. If `optimistic`, it is instead assumed to take the
         spin that suits this link.
         """
-        rows = [lean_fields(message, optimistic) for message in messages]
-        spin, stake, cost, flipped_stake = np.array(rows).reshape(-1, 4).T
-        # These arrays are indexed by this link's spin and by partner. At first, each partner has its present spin.
-        differs = (_SPINS[:, None] != spin).astype(float)
-        partner_value = stake * (differs - 0.5)
-        partner_gain = flipped_stake * (0.5 - differs) - cost - partner_value  # if that partner flips
+        fields = list(_NOBODY)
+        for message in messages:
+            fields += lean_fields(message, optimistic)
+        columns = np.array(fields, dtype=float)
+        spin, stake, cost, flipped_stake = columns[0::4], columns[1::4], columns[2::4], columns[3::4]
+        # These arrays are indexed by this link's spin and by partner, where partner 0 is nobody. At first, each partner
+        # has its present spin.
+        differs = np.abs(_SPINS - spin)
+        half = differs - 0.5
+        partner_value = stake * half
+        partner_gain = flipped_stake * -half - cost - partner_value  # if that partner flips
         if not optimistic:
-            differs[:, [message is None for message in messages]] = 0.5
-
-        # A greedy search, for both of this link's spins at once: flip the partner that helps most, and repeat.
-        for flips_left in range(2 * len(messages), -1, -1):
-            utility, link_gain = self._utility_and_gains(differs)
-            gains = (link_gain + partner_gain).tolist()  # for so few values, lists are faster than arrays
-            flips = [(own_spin, row.index(max(row))) for own_spin, row in enumerate(gains) if max(row, default=0) > 0]
-            if not (flips and flips_left):
-                break
-            for flip in flips:
-                partner_value[flip] += partner_gain[flip]
-                differs[flip], partner_gain[flip] = 1 - differs[flip], -partner_gain[flip]
-        total = utility + partner_value.sum(axis=1)
+            differs[:, 1:][:, [message is None for message in messages]] = 0.5
+        utility, link_gain = self._search(differs, partner_value, partner_gain)
+        total = utility + partner_value[:, 1:].sum(axis=1, keepdims=True)
         return SpinValues(
-            utility=utility,
-            total=total,
-            stake=link_gain * (1 - 2 * differs),
-            total_without=total[:, None] - partner_value + link_gain / 2,
+            utility=utility.ravel().tolist(),
+            total=total.ravel().tolist(),
+            stake=(link_gain * (1 - 2 * differs))[:, 1:],
+            total_without=(total - partner_value + link_gain / 2)[:, 1:],
         )
 
-    def _utility_and_gains(self, differs: Floats) -> tuple[Floats, Floats]:
-        """Return this link's utility under the relative spins `differs`, and its gain if each partner alone flips."""
-        now = (self._background + (1 - differs) @ self._inr[:, 0] + differs @ self._inr[:, 1])[:, None]
-        after_flip = np.maximum(now + (1 - 2 * differs)[..., None] * self._swing, self._background)
-        scores = self.measured.score(self._utility, np.concatenate([now, after_flip], axis=1))
-        if not np.isfinite(scores).all():
-            raise InputError(
-                "it is not finite on this network. Make it finite for any SINR above 0.", key="protocol.utility"
-            )
-        return scores[:, 0], scores[:, 1:] - scores[:, :1]
+    def _search(self, differs: Floats, partner_value: Floats, partner_gain: Floats) -> tuple[Floats, Floats]:
+        """For both of this link's spins at once, flip the partner that helps most, until that is nobody.
+
+        The arguments are changed in place. Return this link's utility at the end as (2, 1), and its gain if each
+        partner alone flips once more.
+        """
+        count, same = len(self._swing), 1 - differs
+        partners_same, partners_differ = same[:, 1:], differs[:, 1:]
+        change = (same - differs)[..., None] * self._swing  # of the interference, if that partner flips
+        least = self._background[:, None].repeat(count, axis=1)
+        for flips_left in range(2 * (count - 1), -1, -1):
+            now = self._background + partners_same.dot(self._inr_if_same) + partners_differ.dot(self._inr_if_differs)
+            scores = self.measured.score(self._utility, np.maximum(now[:, None].repeat(count, axis=1) + change, least))
+            if np.count_nonzero(np.isfinite(scores)) < scores.size:
+                raise InputError(
+                    "it is not finite on this network. Make it finite for any SINR above 0.", key="protocol.utility"
+                )
+            utility = scores[:, :1]
+            link_gain = scores - utility.repeat(count, axis=1)
+            best = (link_gain + partner_gain).argmax(axis=1).tolist()
+            if not (any(best) and flips_left):
+                break
+            for own_spin, partner in enumerate(best):
+                if partner:
+                    flip = own_spin, partner
+                    partner_value[flip] += partner_gain[flip]
+                    partner_gain[flip], change[flip] = -partner_gain[flip], -change[flip]
+                    same[flip], differs[flip] = differs[flip], same[flip]
+        return utility, link_gain
 
 
 def lean_fields(message: SpinMessage | None, optimistic: bool = False) -> tuple[float, float, float, float]:

@@ -8,9 +8,10 @@ utility are rounded to ±2^(level / 4), where the *level* is a whole number.
 """
 
 import math
+from functools import lru_cache
 from typing import Annotated
 
-from distspin.protocol.wire.fields import Byte, Reader, Varint, WireError
+from distspin.protocol.wire.fields import VARINT, Byte, Reader, Varint, WireError
 from distspin.protocol.wire.message import Message, message
 
 STEPS_PER_OCTAVE = 4
@@ -36,12 +37,14 @@ class LogScale(Varint):
     level, plus 1 if the amount is negative.
     """
 
-    def pack(self, value: float) -> bytes:
+    @staticmethod
+    @lru_cache(maxsize=1024)  # A run uses few levels, and packs every message to learn its size.
+    def pack(value: float) -> bytes:
         if not value:
-            return super().pack(0)
+            return VARINT.pack(0)
         offset = _level(value) - _MIDDLE_LEVEL
         zigzag = 2 * offset if offset >= 0 else -2 * offset - 1
-        return super().pack(1 + 2 * zigzag + (value < 0))
+        return VARINT.pack(1 + 2 * zigzag + (value < 0))
 
     def unpack(self, reader: Reader) -> float:  # type: ignore[override]
         if not (code := super().unpack(reader)):

@@ -67,9 +67,12 @@ class PartnerTable(dict[int, Partner]):
         link, measured = self._link, self._link.measurement
         quietest, swing = measured.quietest(), np.abs(measured.inr[:, 1] - measured.inr[:, 0])
         harm = measured.score(link.utility, quietest) - measured.score(link.utility, quietest + swing)
-        harm *= np.isin(measured.heard, [*link.neighbors, *self])
+        # On so few values, sets are faster than `np.isin`.
+        heard, candidates = measured.heard.tolist(), {*link.neighbors, *self}
+        chosen_before = {peer for peer, partner in self.items() if partner.chosen}
+        harm[[peer not in candidates for peer in heard]] = 0
         threshold = _LEAST_HARM * harm.max(initial=0)
-        harm[np.isin(measured.heard, [peer for peer, partner in self.items() if partner.chosen])] *= _HYSTERESIS
+        harm[[peer in chosen_before for peer in heard]] *= _HYSTERESIS
         worst = np.argsort(-harm, kind="stable")[: self._keys.local_interferers * measured.link_count]
         chosen = measured.heard[worst[harm[worst] > threshold]].tolist()
         for peer in chosen:
@@ -99,6 +102,8 @@ class PartnerTable(dict[int, Partner]):
 
     def answer_requests(self) -> None:
         """Give the free places to the waiting links with the largest stakes, and send `Full` once to the others."""
+        if not self._requests:
+            return
         free_places = self._keys.local_most_partners * self._link.measurement.link_count - len(self)
         by_stake = sorted(self._requests, key=lambda peer: -abs(self._requests[peer].stake))
         for peer in by_stake[: max(free_places, 0)]:

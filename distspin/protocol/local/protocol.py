@@ -12,8 +12,6 @@ the flips end, and so do the messages that they cause. The network therefore com
 from collections import defaultdict
 from collections.abc import Collection, Mapping
 
-import numpy as np
-
 from distspin.protocol.base import ContinuousProtocol, Link
 from distspin.protocol.local.keys import LocalKeys
 from distspin.protocol.local.max_sum import MaxSumStep, SpinValues, stake_norm
@@ -48,9 +46,10 @@ class Local(ContinuousProtocol):
         self.flips = 0
         """How often the link has flipped on this measurement while it was steady."""
         self._round = 0
+        self._negotiating = self._keys.local_rounds > 0
         self._stake_norm = stake_norm(link.measurement, link.utility)
         self._interferers = link.measurement.heard
-        self._max_sum = MaxSumStep(link.measurement, link.utility, [])
+        self._max_sum: MaxSumStep | None = None
         self._cached_values: SpinValues | None = None
         self._must_choose = True
         self._turn_scheduled = False
@@ -60,7 +59,7 @@ class Local(ContinuousProtocol):
         self._wake()
 
     def receive(self, sender: int, message: Message) -> None:
-        assert isinstance(message, Stand | Lean | Full)
+        assert isinstance(message, (Lean, Stand, Full))
         self.partner_table.receive(sender, message)
         self._wake()
 
@@ -100,12 +99,8 @@ class Local(ContinuousProtocol):
         return {
             peer: "its first word"
             for peer, partner in self.partner_table.items()
-            if partner.told and not (partner.heard or partner.full)
+            if not partner.heard and partner.told and not partner.full
         }
-
-    @property
-    def _negotiating(self) -> bool:
-        return self._round < self._keys.local_rounds
 
     def _wake(self) -> None:
         """Schedule a turn after a change. The delay is random, so that partners do not act at the same moment."""
@@ -135,15 +130,15 @@ class Local(ContinuousProtocol):
     def _next_round(self) -> None:
         """Count a round and schedule the next turn. A link without partners becomes steady at once."""
         self._round = self._round + 1 if self.partner_table else self._keys.local_rounds
-        if not self._negotiating:
-            self._cached_values = None
+        if self._round >= self._keys.local_rounds:
+            self._negotiating, self._cached_values = False, None
         if not self._turn_scheduled:
             self._schedule_turn(1)
 
     def _spin_values(self) -> SpinValues:
         """Return what each spin is worth. It is computed again only if something has changed."""
         link, partners = self.link, list(self.partner_table)
-        if self._max_sum.measured is not link.measurement or self._max_sum.partners != partners:
+        if not self._max_sum or self._max_sum.measured is not link.measurement or self._max_sum.partners != partners:
             self._max_sum, self._cached_values = MaxSumStep(link.measurement, link.utility, partners), None
         if self._cached_values is None:
             messages = [partner.heard for partner in self.partner_table.values()]
@@ -153,13 +148,13 @@ class Local(ContinuousProtocol):
     def _decide(self, values: SpinValues) -> None:
         """Flip if this link and its partners together gain more than the margin."""
         flipped = 1 - self.spin
-        gain = float(values.total[flipped] - values.total[self.spin])
+        gain = values.total[flipped] - values.total[self.spin]
         if self._negotiating:
             margin, move = _NEGOTIATING_MARGIN, "lean"  # traces name this move after the message `Lean`
         else:
             margin, move = self._keys.local_margin * 2 ** max(self.flips - FREE_FLIPS, 0), "flip"
         if gain > margin * self._scale():
-            own_gain = float(values.utility[flipped] - values.utility[self.spin])
+            own_gain = values.utility[flipped] - values.utility[self.spin]
             self.spin = flipped
             if not self._negotiating:
                 self.flips += 1
@@ -178,20 +173,21 @@ class Local(ContinuousProtocol):
 
     def _send_updates(self, values: SpinValues) -> None:
         """Send a message to each partner that needs one. Partners that need the same message share a transmission."""
-        spin, flipped = self.spin, 1 - self.spin
+        spin, flipped, negotiating = self.spin, 1 - self.spin, self._negotiating
         tolerance = self._keys.local_tolerance * self._stake_norm
-        inertia = self._inertia(values) if self._negotiating else 0
+        inertia = self._inertia(values) if negotiating else 0
         costs = values.total_without[spin] - values.total_without[flipped] + inertia
-        rows = np.stack([values.stake[spin], costs, values.stake[flipped]], axis=1).tolist()
+        stakes = values.stake.tolist()
+        rows = zip(stakes[spin], costs.tolist(), stakes[flipped], strict=True)
         recipients: dict[SpinMessage, list[int]] = defaultdict(list)
-        for (peer, partner), (stake, cost, flipped_stake) in zip(self.partner_table.items(), rows, strict=True):
+        for (peer, partner), amounts in zip(self.partner_table.items(), rows, strict=True):
             if partner.unreachable:
                 continue
             update: SpinMessage | None
-            if self._negotiating:
-                update = negotiating_update(partner, spin, (stake, cost, flipped_stake), tolerance)
+            if negotiating:
+                update = negotiating_update(partner, spin, amounts, tolerance)
             else:
-                update = steady_update(partner, spin, stake, tolerance)
+                update = steady_update(partner, spin, amounts[0], tolerance)
             if message := update or repetition(partner):
                 partner.told, partner.must_resend = message, False
                 recipients[message].append(peer)

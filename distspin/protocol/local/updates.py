@@ -17,18 +17,27 @@ _DAMPING = 0.3
 
 def negotiating_update(partner: Partner, spin: int, amounts: Sequence[float], tolerance: float) -> Lean | None:
     """Return the message of a link that negotiates. `amounts` are its stake, its cost and its flipped stake."""
+    # This runs for every partner in every turn, so it names the three amounts and does not loop over them.
+    stake, cost, flipped_stake = amounts
     if (told := partner.told) is not None:
         if partner.heard is None:
             return None
         assert isinstance(told, Lean)
         if told.spin == spin:
-            before = told.stake, told.cost, told.flipped_stake
+            old_stake, old_cost, old_flipped_stake = told.stake, told.cost, told.flipped_stake
         else:  # the link has flipped since, so restate the last message for its new spin
-            before = told.flipped_stake, -told.cost, told.stake
-        amounts = [new + _DAMPING * (old - new) for new, old in zip(amounts, before, strict=True)]
-        if abs(_influence(spin, amounts, partner.heard) - _influence(spin, before, partner.heard)) <= tolerance:
+            old_stake, old_cost, old_flipped_stake = told.flipped_stake, -told.cost, told.stake
+        stake += _DAMPING * (old_stake - stake)
+        cost += _DAMPING * (old_cost - cost)
+        flipped_stake += _DAMPING * (old_flipped_stake - flipped_stake)
+        partner_spin, back_if_same, _, back_if_differs = lean_fields(partner.heard)
+        if partner_spin != spin:
+            back_if_same, back_if_differs = back_if_differs, back_if_same
+        influence = _influence(stake, cost, flipped_stake, back_if_same, back_if_differs)
+        old_influence = _influence(old_stake, old_cost, old_flipped_stake, back_if_same, back_if_differs)
+        if abs(influence - old_influence) <= tolerance:
             return None
-    message = Lean(spin, partner.is_needed, *map(rounded, amounts))
+    message = Lean(spin, partner.is_needed, rounded(stake), rounded(cost), rounded(flipped_stake))
     return None if message == told else message
 
 
@@ -50,13 +59,14 @@ def repetition(partner: Partner) -> SpinMessage | None:
     return None
 
 
-def _influence(spin: int, amounts: Sequence[float], from_partner: SpinMessage) -> float:
-    """Return how much a `Lean` with these amounts would add to the partner's preference for spin 1."""
-    stake, cost, flipped_stake = amounts
-    partner_spin, partner_stake, _, partner_flipped_stake = lean_fields(from_partner)
-    values = []
-    for candidate in (0, 1):  # for each spin of the partner, this link keeps its spin or flips, whichever is better
-        stake_back = partner_stake if candidate == partner_spin else partner_flipped_stake
-        half = 0.5 if candidate != spin else -0.5
-        values.append(max(half * (stake + stake_back), -half * (flipped_stake + stake_back) - cost))
-    return values[1] - values[0]
+def _influence(stake: float, cost: float, flipped_stake: float, back_if_same: float, back_if_differs: float) -> float:
+    """Return how much a `Lean` with these amounts would add to the partner's preference for the opposite spin.
+
+    The last two arguments are the partner's stake in this link, if it takes this link's spin and if it does not.
+    """
+    # For each spin of the partner, this link keeps its spin or flips, whichever is better. `max` would be slower.
+    keep, flip = 0.5 * (stake + back_if_differs), -0.5 * (flipped_stake + back_if_differs) - cost
+    if_differs = flip if flip > keep else keep
+    keep, flip = -0.5 * (stake + back_if_same), 0.5 * (flipped_stake + back_if_same) - cost
+    if_same = flip if flip > keep else keep
+    return if_differs - if_same

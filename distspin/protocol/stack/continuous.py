@@ -56,6 +56,7 @@ class ContinuousSession(Session):
     def __init__(self, lower: LowerLayers, protocol_class: type[ContinuousProtocol], epoch: int) -> None:
         self._lower, self._host, self._protocol_class = lower, lower.host, protocol_class
         self.epoch = self._first_epoch = epoch
+        self._is_lossless = not lower.timing.reliable
         self._protocol: ContinuousProtocol | None = None
         self._link: ContinuousLink | None = None
         self._transports: dict[int, Transport] = {}
@@ -87,6 +88,9 @@ class ContinuousSession(Session):
         self._schedule_remeasuring()
 
     def receive(self, packet: Packet) -> None:
+        if self._is_lossless and self._protocol and type(packet.message) is not Present:
+            self._protocol.receive(packet.src, packet.message)  # The usual case skips the transport, for speed.
+            return
         peer, transport = packet.src, self.transport_to(packet.src)
         if packet.epoch < transport.epoch:
             self._host.note_held("discard", peer, packet.message, "stale")

@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 from typing import Any, ClassVar, TypeVar, dataclass_transform
 
 from distspin.errors import InputError
-from distspin.protocol.wire.fields import DEFAULT_CODECS, Codec, Record
+from distspin.protocol.wire.fields import DEFAULT_CODECS, Codec
 
 PHASES = ("discovery", "tree", "optimize", "refine", "transport", "liveness")
 """The headings under which a result counts the signalling."""
@@ -50,6 +50,9 @@ class Message:
     phase: ClassVar[str]
     layout: ClassVar[dict[str, Codec]]
     fixed_bytes: ClassVar[int | None]
+    _least_bytes: ClassVar[int]
+    """The size of the header and of the fields whose size is fixed."""
+    _varying_fields: ClassVar[list[tuple[str, Codec]]]
 
     def body(self) -> bytes:
         """Return the bytes of the fields, without the header."""
@@ -57,7 +60,10 @@ class Message:
 
     def size(self) -> int:
         """Return the number of bytes on the wire, header included."""
-        return self.fixed_bytes or HEADER_BYTES + len(self.body())
+        size = self._least_bytes
+        for name, codec in self._varying_fields:
+            size += len(codec.pack(getattr(self, name)))
+        return size
 
     def payload(self, names: Sequence[str]) -> dict[str, Any]:
         """Return the fields as a trace shows them. `names` has the name of the link at each address."""
@@ -111,8 +117,9 @@ def message(phase: str = "optimize", code: int | None = None, family: str = "") 
         kind: Any = dataclass(frozen=True, slots=True)(undecorated)
         hints = typing.get_type_hints(kind, include_extras=True)
         kind.layout = {field.name: _codec(kind, field.name, hints[field.name]) for field in fields(kind)}
-        body_bytes = Record(*kind.layout.values()).size
-        kind.fixed_bytes = None if body_bytes is None else HEADER_BYTES + body_bytes
+        kind._least_bytes = HEADER_BYTES + sum(codec.size or 0 for codec in kind.layout.values())
+        kind._varying_fields = [(name, codec) for name, codec in kind.layout.items() if codec.size is None]
+        kind.fixed_bytes = None if kind._varying_fields else kind._least_bytes
         kind.phase, kind.family = phase, family
         kind.code = _plugin_code(kind.__name__) if code is None else code
         TYPES[family, kind.code] = kind
