@@ -1,5 +1,7 @@
 """The commands `run`, `plan`, `evaluate`, `compare` and `scenarios`."""
 
+import atexit
+import gc
 import json
 import sys
 from pathlib import Path
@@ -24,6 +26,7 @@ from distspin.cli.common import (
     warn,
 )
 from distspin.errors import InputError, suggestion
+from distspin.sim.garbage import rare_garbage_collection
 
 
 def run(
@@ -41,7 +44,9 @@ def run(
 ) -> None:
     """Simulate one deployment."""
     load_plugins(plugins)
-    with progress_bar() as progress:
+    if not plugins:  # A plug-in may rely on the last collection of garbage, to close its files.
+        atexit.register(gc.freeze)  # Freeing the agents one by one would take a twentieth of the run's time.
+    with rare_garbage_collection(), progress_bar() as progress:
         result = distspin.run(
             scenario,
             overrides(assignments),

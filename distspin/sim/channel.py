@@ -31,6 +31,8 @@ class Channel(ABC):
         self._env, self._keys, self._world, self._ledger = env, scenario.control, world, ledger
         self._random = random.Random(int(stream(scenario.seed, "control").integers(2**63))).random
         self.stations: list[Station] = []
+        self.wakes_together = False
+        """Whether one SimPy event wakes, in turn, all stations that get a copy at one moment. That is faster."""
         self._in_burst: dict[tuple[int, int], bool] = {}
         """For each sender and receiver, whether the last packet between them was lost in a burst."""
         self._line_free_at = [float("-inf")] * len(world.agents)
@@ -125,6 +127,6 @@ class Channel(ABC):
                 agent.report_backlog(ms(done - now))
 
     def _put_in_inboxes(self, copies: list[Copy]) -> None:
-        stations = self.stations
+        stations, wake_up = self.stations, simpy.Timeout(self._env, 0) if self.wakes_together else None
         for copy in copies:
-            stations[copy[0]].post(copy)
+            stations[copy[0]].post(copy, wake_up)

@@ -6,11 +6,10 @@ runs until the agents have settled on their spins. The data frames are played af
 Links that share a radio form a *cell* with one agent. A link's number here is the number of its cell.
 """
 
-import gc
 import math
 import random
-from collections.abc import Callable, Generator, Iterator, Mapping
-from contextlib import contextmanager
+import time
+from collections.abc import Callable, Generator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -32,6 +31,7 @@ from distspin.sim.air import AirChannel
 from distspin.sim.backhaul import Backhaul
 from distspin.sim.checks import check_cells, check_limits, check_reciprocity, check_widths
 from distspin.sim.clock import ms, ns
+from distspin.sim.garbage import rare_garbage_collection
 from distspin.sim.ledger import Ledger
 from distspin.sim.observer import ContinuousObserver, EpochObserver
 from distspin.sim.records import Convergence, Signalling, Wait
@@ -43,7 +43,9 @@ from distspin.sim.upkeep import upkeep_bytes_per_s
 from distspin.sim.world import World
 from distspin.trace.write import TraceWriter
 
-_STEPS_PER_PROGRESS_REPORT = 8192
+_PROGRESS_PERIOD_S = 0.1
+_OBJECTS_PER_EDGE = 10
+"""About how many Python objects are alive for each edge, while a greeting is under way in both directions."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +92,8 @@ class Deployment:
         self.ledger = Ledger(env, self._names, trace)
         channel_class = AirChannel if self._timing.air else Backhaul
         self.channel = channel = channel_class(env, scenario, world, self.ledger)
+        # Other runs can converge or end between the turns of two stations, so there each turn is a step of its own.
+        channel.wakes_together = self._timing.single_epoch and not self._timing.reliable
         self._edge_count = int(channel.graph().sum())
         check_limits(scenario, self._timing, ms(timeline.horizon), len(self._names), self._edge_count)
         check_memory(scenario, len(network), len(network.pairs), self._edge_count)
@@ -129,14 +133,14 @@ class Deployment:
         env, settled, poll = self.env, self._observer.settled, self._observer.poll
         # If there can be only one epoch, the last acknowledgements and repeats end by themselves, and are all counted.
         # Beacons and heartbeats never end, so other runs stop as soon as the network has settled.
-        stops_early, steps = not self._timing.single_epoch, 0
-        with _rare_garbage_collection():
+        stops_early, report_due = not self._timing.single_epoch, time.monotonic() + _PROGRESS_PERIOD_S
+        with rare_garbage_collection(_OBJECTS_PER_EDGE * self._edge_count):
             env.process(self._play_events())
             while env.peek() <= self._time_limit and not (stops_early and settled.triggered):
                 env.step()
                 poll()
-                steps += 1
-                if progress and steps % _STEPS_PER_PROGRESS_REPORT == 0:
+                if progress and time.monotonic() >= report_due:
+                    report_due = time.monotonic() + _PROGRESS_PERIOD_S
                     self._report_progress(progress)
         if not settled.triggered and self.ledger.trace:
             self.ledger.trace.converged_event = None
@@ -226,7 +230,9 @@ class Deployment:
 
     def _power_on(self, link: int, *, late: bool = False) -> None:
         station, epoch = self.channel.stations[link], self._stored_epoch.get(link, -1) + 1
-        agent = Agent(link, self.channel.provisioned(link), station, self._protocol, self._tuning, self._timing, epoch)
+        # All agents share one object for each address. That saves memory, and sets and dicts find it sooner.
+        peers = [self.channel.stations[peer].number for peer in self.channel.provisioned(link)]
+        agent = Agent(station.number, peers, station, self._protocol, self._tuning, self._timing, epoch)
         station.boot(agent, late=late)
         self._observer.powered_on(link)
 
@@ -296,17 +302,3 @@ class Deployment:
             air_share=self._scenario.control.air_share if self._timing.air else 0.0,
             raised_heartbeats_ms=[agent.tick_ms for agent in agents if heartbeat_ms and agent.tick_ms > heartbeat_ms],
         )
-
-
-@contextmanager
-def _rare_garbage_collection() -> Iterator[None]:
-    """Let Python's garbage collector run only rarely within this block.
-
-    With millions of packets alive, collections at the usual rate take a third of the time and free nothing.
-    """
-    usual = gc.get_threshold()
-    gc.set_threshold(200_000, 20, 100)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*usual)

@@ -103,11 +103,9 @@ class Ledger:
                 self.cause = self.trace.packed_copy(now, "unpack", receiver, bundle, index, ticket, _wait_field(waited))
             receive(bundle.packets[index])
 
-    def deliver(self, copy: Copy) -> None:
-        """Count a copy that reaches its agent."""
+    def trace_delivery(self, copy: Copy) -> None:
+        """Write to the trace that a copy has reached its agent. The receiver's station counts the copy."""
         receiver, packet, ticket, waited = copy
-        self.received_messages[receiver] += 1
-        self.received_bytes[receiver] += packet.size
         if ticket and self.trace:
             extra = _wait_field(waited) if waited else ""
             self.cause = self.trace.copy(int(self._env.now), "deliver", receiver, packet, ticket, extra)

@@ -51,15 +51,18 @@ class Station:
         self.transmit, self.broadcast, self.random = surroundings.transmit, surroundings.broadcast, surroundings.random
         self.agent: Agent | None = None
         self._inbox: deque[Copy | Timer] = deque()
-        self._wake_up: simpy.Event | None = None
+        self._sleep = simpy.Event(surroundings.env)
+        """The process waits for this event while its inbox is empty. The event is never triggered: see `post`."""
         surroundings.env.process(self._process())
 
-    def post(self, item: Copy | Timer) -> None:
-        """Put a packet or an expired timer in the inbox."""
+    def post(self, item: Copy | Timer, wake_up: simpy.Event | None = None) -> None:
+        """Put a packet or an expired timer in the inbox. If the process sleeps, it wakes at this same moment.
+
+        The process moves over from `_sleep` to the event `wake_up`, which other stations may share, or to a new one.
+        """
         self._inbox.append(item)
-        if self._wake_up is not None:
-            self._wake_up.succeed()
-            self._wake_up = None
+        if sleeping := self._sleep.callbacks:
+            (wake_up or simpy.Timeout(self._surroundings.env, 0)).callbacks.append(sleeping.pop())
 
     def boot(self, agent: Agent, *, late: bool = False) -> None:
         """Start `agent` in this process, ahead of anything that arrives at the same moment."""
@@ -73,8 +76,8 @@ class Station:
 
     def _process(self) -> Generator[simpy.Event, None, None]:
         """Handle the items in the inbox in their order, and sleep while it is empty."""
-        # This uses a deque and one wake-up event, because a simpy.Store costs three times as much per message.
-        inbox, ledger, env = self._inbox, self._ledger, self._surroundings.env
+        # This uses a deque and a wake-up event, because a simpy.Store costs three times as much per message.
+        inbox, ledger = self._inbox, self._ledger
         while True:
             while inbox:
                 item: Any = inbox.popleft()
@@ -86,10 +89,14 @@ class Station:
                     _, packet, ticket, _ = item
                     ledger.lose(self.number, packet, ticket, "down")
                 else:
-                    ledger.deliver(item)
-                    self.agent.receive(item[1])
-            self._wake_up = simpy.Event(env)
-            yield self._wake_up
+                    # Every message passes here, so it is counted without a call of the ledger.
+                    receiver, packet, ticket, _ = item
+                    ledger.received_messages[receiver] += 1
+                    ledger.received_bytes[receiver] += packet.size
+                    if ticket:
+                        ledger.trace_delivery(item)
+                    self.agent.receive(packet)
+            yield self._sleep
 
     @property
     def now(self) -> float:

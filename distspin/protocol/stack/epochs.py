@@ -16,7 +16,6 @@ from distspin.protocol.base import Link, Protocol
 from distspin.protocol.stack.discovery import Discovery
 from distspin.protocol.stack.session import LowerLayers, Session
 from distspin.protocol.stack.transport import Transport
-from distspin.protocol.wire.message import Message
 from distspin.protocol.wire.packet import Packet
 
 _GREETING_BYTES = 64
@@ -59,14 +58,10 @@ class Epoch:
     def receive(self, packet: Packet) -> None:
         """Pass a packet of this epoch to the transport, and deliver the messages that it completes."""
         for message in self.transport.receive(packet):
-            self.deliver(packet.src, message)
-
-    def deliver(self, sender: int, message: Message) -> None:
-        """Hand a complete message to discovery or to the protocol."""
-        if self.protocol is None or message.phase == "discovery":
-            self.discovery.receive(sender, message)
-        else:
-            self.protocol.receive(sender, message)
+            if self.protocol is None or message.phase == "discovery":
+                self.discovery.receive(packet.src, message)
+            else:
+                self.protocol.receive(packet.src, message)
 
     def close(self) -> None:
         """End the epoch, so that it sends nothing more."""
@@ -106,8 +101,13 @@ class EpochSession(Session):
             self.current.open(self._protocol_class, self._on_decided)
 
     def receive(self, packet: Packet) -> None:
-        if self._is_lossless and packet.epoch == self.epoch:  # The usual case skips the transport, for speed.
-            self.current.deliver(packet.src, packet.message)
+        if self._is_lossless and packet.epoch == self.epoch:
+            # For speed, the usual case skips the transport, and does here what `Epoch.receive` would do.
+            current, message = self.current, packet.message
+            if current.protocol is None or message.phase == "discovery":
+                current.discovery.receive(packet.src, message)
+            else:
+                current.protocol.receive(packet.src, message)
             return
         epoch = self.current if packet.epoch == self.epoch else self._epoch_for(packet)
         if epoch is None:
