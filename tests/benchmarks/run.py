@@ -4,6 +4,7 @@ Absolute times depend on the machine. So each figure is divided by that of a *pe
 is measured in the same run. The script prints a Markdown table. It needs a POSIX system and the `bench` extra.
 """
 
+import compileall
 import json
 import os
 import subprocess
@@ -62,7 +63,8 @@ class Row:
             goal, met = f"≤ {self.at_most}", self.ratio <= self.at_most
         if not met:
             goal += ", missed"
-        return f"| {self.title} | {self.figure} | {self.peer_figure} | {self.ratio:.2f} | {goal} |"
+        decimals = 3 if self.ratio < 0.1 else 2
+        return f"| {self.title} | {self.figure} | {self.peer_figure} | {self.ratio:.{decimals}f} | {goal} |"
 
 
 def run_python(*arguments):
@@ -83,6 +85,11 @@ def run(scenario, *options, **keys):
     return run_python("-m", "distspin", "run", scenario, "--json", *options, *sets)
 
 
+def bare_simpy():
+    """Return the cost of the peer that only passes messages on. It prints their number."""
+    return run_python(HERE / "peer_simpy.py")
+
+
 def best(rounds, *jobs):
     """Run each job several times, and return its lowest cost. They take turns, so a busy machine slows all alike."""
     costs = [[job() for job in jobs] for _ in range(rounds)]
@@ -99,22 +106,27 @@ def in_process(job):
 def messages():
     """Compare the messages per second with bare SimPy, and measure what saving a trace adds."""
     with tempfile.TemporaryDirectory() as folder:
-        simpy, one_frame, whole, traced = best(
+        simpy, few_frames, whole, local, traced = best(
             5,
-            lambda: run_python(HERE / "peer_simpy.py"),
-            lambda: run("paper", network__link_count=400, data__frames=1, data__timeline_frames=1),
+            bare_simpy,
+            lambda: run("paper", network__link_count=400, data__frames=10),
             lambda: run("paper", network__link_count=400),
+            lambda: run("city", protocol__name="local", data__frames=10),
             lambda: run("paper", "--out", f"{folder}/run", "--overwrite", network__link_count=400),
         )
     peer_speed = int(simpy.out) / simpy.cpu_s
-    for name, cost in (("1,000 data frames", whole), ("1 data frame", one_frame)):
+    for name, cost, goal in (
+        ("400 links, 1,000 data frames", whole, 0.35),
+        ("400 links, 10 data frames", few_frames, 0.45),
+        ("`local` on `city`, 10 data frames", local, 0.035),
+    ):
         speed = cost.messages / cost.cpu_s
         yield Row(
-            f"Messages per CPU second, 400 links, {name}",
+            f"Messages per CPU second, {name}",
             f"{speed:,.0f}",
             f"bare SimPy: {peer_speed:,.0f}",
             speed / peer_speed,
-            at_least=0.25,
+            at_least=goal,
         )
     yield Row(
         "Saving the trace, 400 links",
@@ -122,6 +134,21 @@ def messages():
         f"no trace: {whole.cpu_s:.2f} s",
         traced.cpu_s / whole.cpu_s,
         at_most=2,
+    )
+
+
+def drift():
+    """Compare one simulated second of `central-compact` under drift with the whole run of bare SimPy."""
+    seconds = 6.4
+    event = f"{{at_ms=0,drift=true,duration_ms={seconds * 1000},correlation_ms=1000,step_ms=100}}"
+    keys = {"protocol__name": "central-compact", "network__link_count": 30, "data__frames": 20, "events": f"[{event}]"}
+    simpy, cost = best(3, bare_simpy, lambda: run("paper", **keys))
+    yield Row(
+        "A simulated second of `central-compact` under drift, 30 links",
+        f"{cost.cpu_s / seconds:.2f} s",
+        f"bare SimPy, {int(simpy.out):,} messages: {simpy.cpu_s:.2f} s",
+        cost.cpu_s / seconds / simpy.cpu_s,
+        at_most=4,
     )
 
 
@@ -207,9 +234,9 @@ def start():
         )
 
 
-def against_1000(name, cost, goal):
-    """Return the row that compares a large run with the 1,000 links of the scenario `city`."""
-    (small,) = best(3, lambda: run("city"))
+def against_1000(name, cost, goal, **keys):
+    """Return the row that compares a large run with the 1,000 links of the scenario `city`, with these `keys`."""
+    (small,) = best(3, lambda: run("city", **keys))
     return Row(
         name,
         f"{cost.cpu_s:.1f} s, {cost.peak_mb:,.0f} MB",
@@ -237,14 +264,21 @@ def nycmesh():
 def huge():
     """Measure a sparse network of 100,000 links. This takes minutes, so it runs only when it is named."""
     yield against_1000("100,000 sparse links", run("city", network__link_count=100_000), 225)
+    local = run("city", network__link_count=100_000, protocol__name="local")
+    title = "`local`, 100,000 sparse links"
+    yield against_1000(title, local, 130, protocol__name="local")
+    yield Row(f"{title}, time", f"{local.cpu_s:.0f} s", "10 minutes", local.cpu_s / 600, at_most=1)
+    yield Row(f"{title}, memory", f"{local.peak_mb:,.0f} MB", "6 GB", local.peak_mb * 2**20 / 6e9, at_most=1)
 
 
-DEFAULT_BENCHMARKS = {job.__name__: job for job in (messages, pydistsim, frames, start, scale, nycmesh)}
+DEFAULT_BENCHMARKS = {job.__name__: job for job in (messages, drift, pydistsim, frames, start, scale, nycmesh)}
 
 if __name__ == "__main__":
     benchmarks = DEFAULT_BENCHMARKS | {"huge": huge}
     if unknown := set(sys.argv[1:]) - benchmarks.keys():
         sys.exit(f"No benchmark {unknown.pop()!r}. Choose from {', '.join(benchmarks)}.")
+    # An installed package has its bytecode. Without this, a checkout might be compiled again in every process.
+    compileall.compile_dir(Path(distspin.__file__).parent, quiet=1)
     print("| benchmark | distspin | peer | ratio | goal |\n|---|---|---|---|---|")
     for name in sys.argv[1:] or DEFAULT_BENCHMARKS:
         for row in benchmarks[name]():
