@@ -276,13 +276,20 @@ def _estimate_tables(case: Sweep) -> list[Table]:
 
 
 def _traffic_tables(case: Sweep, entries: Sequence[Entry]) -> list[Table]:
-    """Tabulate what files get under each method and its rivals, and then the gains over the rivals."""
+    """Tabulate what files get under each method and its rivals, and then the gains over the rivals.
+
+    These tables are wide, so a key of the grid that has only one value is named in the caption and gets no column.
+    """
     with_rivals = sorted([*entries, *rival_entries(case, entries, usual_rivals(case))], key=itemgetter("point"))
     baselines = " or ".join(sorted({row["baseline_method"] for row in case.rows if "baseline_method" in row}))
     gains = f"Throughput of a file as a ratio to the baseline ({baselines}, under the same rule) and to dynamic TDD:"
+    constant = [key for key in case.grid_keys if len({entry[key] for entry in entries}) == 1]
+    narrow = replace(case, grid_keys=[key for key in case.grid_keys if key not in constant])
+    settings = "".join(f", {short_key(key)} = {entries[0][key]}" for key in constant)
+    figures = f"Throughput and delay of a file, over the files of all drops{settings}:"
     return [
-        _table(case, with_rivals, _TRAFFIC_COLUMNS, "Throughput and delay of a file, over the files of all drops:"),
-        _table(case, entries, _TRAFFIC_GAIN_COLUMNS, gains),
+        _table(narrow, with_rivals, _TRAFFIC_COLUMNS, figures),
+        _table(narrow, entries, _TRAFFIC_GAIN_COLUMNS, gains),
     ]
 
 
