@@ -25,6 +25,7 @@ NO_SPIN = -1
 @dataclass
 class File:
     arrival_ms: float
+    bits: float
     sent_bits: float = 0.0
     end_ms: float | None = None
     """When the file was done, or when it was given up as unfinished."""
@@ -66,10 +67,12 @@ class Changes:
     """A time, a link, and whether its cell is on the air from then on."""
     gains: list = field(default_factory=list)
     """A time, and the gains from then on."""
-    absent_at_start: tuple = ()
+    absent_at_start: list = field(default_factory=list)
+    """The links whose cells are off the air at time zero."""
 
     @classmethod
     def none(cls, spins):
+        """Return the case in which `spins` hold from the start, and nothing happens."""
         return cls([(0, link, spin) for link, spin in enumerate(spins)])
 
 
@@ -124,14 +127,14 @@ class Oracle:
         lengths = {"first": slot, "middle": 1 - 2 * slot, "last": slot}
         return [(name, length * frame_ms) for name, length in lengths.items() if length]
 
-    def play(self, changes, loads_mbps=None):
-        """Simulate, and return all queues. `loads_mbps` may give each link a downlink and an uplink load."""
+    def play(self, changes):
+        """Simulate, and return all queues."""
         frame_ms, period_ms = exact(self.data.frame_ms), exact(self.traffic.dynamic_period_ms)
         frames = math.ceil(exact(self.traffic.duration_ms) / frame_ms)
-        self.draw_arrivals(float(frames * frame_ms), loads_mbps)
+        self.draw_arrivals(float(frames * frame_ms))
         switches, presence, gains = deque(changes.switches), deque(changes.presence), deque(changes.gains)
         spins = [NO_SPIN] * len(self.links)
-        on_air = [link not in changes.absent_at_start for link in range(len(self.links))]
+        on_air = [set(self.cell_of[link]).isdisjoint(changes.absent_at_start) for link in range(len(self.links))]
         parts, now, last_period = self.parts(), Fraction(0), None
         for frame in range(frames):
             while switches and switches[0][0] <= frame:
@@ -157,18 +160,18 @@ class Oracle:
         for queue in self.all_queues:
             self.give_up(queue, float(now))
             assert math.isclose(queue.carried_bits, sum(file.sent_bits for file in queue.files), abs_tol=1e-6)
-            assert all(math.isclose(file.sent_bits, self.file_bits) for file in queue.files if file.done)
-            assert all(file.sent_bits < self.file_bits for file in queue.files if not file.done)
+            assert all(math.isclose(file.sent_bits, file.bits) for file in queue.files if file.done)
+            assert all(file.sent_bits < file.bits for file in queue.files if not file.done)
         return self.all_queues
 
-    def draw_arrivals(self, duration_ms, loads_mbps):
-        total, fraction = self.traffic.load_mbps, self.traffic.downlink_fraction
+    def draw_arrivals(self, duration_ms):
+        total, fraction = self.traffic.load_scale * self.traffic.load_mbps, self.traffic.downlink_fraction
         for queue in self.all_queues:
-            down, up = loads_mbps[queue.link] if loads_mbps else (total * fraction, total * (1 - fraction))
-            load_mbps = self.traffic.load_scale * (down if queue.is_downlink else up)
+            load_mbps = total * (fraction if queue.is_downlink else 1 - fraction)
             if load_mbps == 0:
                 continue
-            for time_ms in arrival_times(self.seed, 2 * queue.link + queue.direction, self.file_bits / load_mbps / 1000):
+            mean_gap_ms = self.file_bits / load_mbps / 1000
+            for time_ms in arrival_times(self.seed, 2 * queue.link + queue.direction, mean_gap_ms):
                 if time_ms >= duration_ms:
                     break
                 queue.coming.append(time_ms)
@@ -247,8 +250,9 @@ class Oracle:
             capacity = room = 1000 * self.rate_mbps(queue, sending) * length_ms
             while queue.waiting and room > 0:
                 file = queue.waiting[0]
-                missing = self.file_bits - file.sent_bits
-                bits = min(room, missing)
+                missing = file.bits - file.sent_bits
+                # A file that fills the rest of the part exactly is done, however the floats were rounded.
+                bits = missing if missing <= room + 1e-10 * file.bits else room
                 file.sent_bits += bits
                 room -= bits
                 if bits == missing:
@@ -260,7 +264,7 @@ class Oracle:
     def admit(self, queue, is_on_air, length_ms, end_ms):
         """Add the files that arrived during the part that has just ended."""
         while queue.coming and queue.coming[0] <= end_ms:
-            file = File(queue.coming.popleft())
+            file = File(queue.coming.popleft(), self.file_bits)
             if is_on_air:
                 queue.waiting.append(file)
                 queue.files.append(file)
@@ -272,14 +276,14 @@ class Oracle:
             queue.waiting.popleft().end_ms = time_ms
 
 
-def figures(queues, file_kb):
+def figures(queues):
     """Return what the `queues` were offered and served, for each link and time on the air, and means over files."""
     files = [file for queue in queues for file in queue.files]
     link_ms = sum({queue.link: queue.on_air_ms for queue in queues}.values())
     return {
         "files": len(files),
         "unfinished_files": sum(not file.done for file in files),
-        "offered_mbps": 8 * file_kb * len(files) / link_ms,
+        "offered_mbps": sum(file.bits for file in files) / 1000 / link_ms,
         "served_mbps": sum(queue.carried_bits for queue in queues) / 1000 / link_ms,
         "busy_share": sum(queue.sending_ms for queue in queues) / link_ms,
         "mean_upt_mbps": np.mean([file.upt_mbps for file in files]) if files else None,
