@@ -19,8 +19,8 @@ from distspin.inputs.scenario.load import ScenarioSource, open_scenario
 from distspin.inputs.scenario.network_keys import FILE_KEYS
 from distspin.inputs.text import Held
 from distspin.radio.arrays import Floats
-from distspin.radio.network.loads import Loads
 from distspin.radio.network.model import RadioNetwork
+from distspin.results.traffic.play import down_and_up_mbps
 
 
 @dataclass(frozen=True)
@@ -135,8 +135,7 @@ def check(
 
 
 def _offered_mbps(traffic: TrafficKeys, network: RadioNetwork) -> dict[str, float]:
-    loads = network.loads or Loads.unknown(len(network))
-    downlink, uplink = traffic.load_scale * loads.down_and_up(traffic.load_mbps, traffic.downlink_fraction).sum(axis=0)
+    downlink, uplink = down_and_up_mbps(traffic, network).sum(axis=0)
     return {"downlink": float(downlink), "uplink": float(uplink)}
 
 

@@ -11,7 +11,7 @@ from distspin.radio.rates.statistics import Histogram
 
 SPANS = 40
 """The time is cut into this many spans of equal length, and each file counts in the one in which it arrives."""
-BATCHES = 10
+BATCHES = 5
 """For the sampling errors, the spans are joined into this many batches."""
 LOWEST_UPT_MBPS = 2.0**-20
 """The histograms count a lower throughput as this one, which is about one bit a second."""
@@ -34,11 +34,6 @@ class FileHistograms:
         both = FileHistograms()
         both.upt_mbps, both.delay_ms = self.upt_mbps + other.upt_mbps, self.delay_ms + other.delay_ms
         return both
-
-    def __sub__(self, other: "FileHistograms") -> "FileHistograms":
-        rest = FileHistograms()
-        rest.upt_mbps, rest.delay_ms = self.upt_mbps + other.upt_mbps * -1, self.delay_ms + other.delay_ms * -1
-        return rest
 
 
 class FileSums:

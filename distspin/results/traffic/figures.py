@@ -1,8 +1,8 @@
 """The figures of one simulation of traffic, with their sampling errors, and the links that are overloaded.
 
 Files that arrive close together meet the same queues and the same interference, so they are not independent. The
-errors therefore come from a jackknife over *batches* of time, each of which is much longer than a delay. Where the
-delays are too long for that, there is no error.
+errors therefore come from a few long *batches* of time: each figure is computed again for the files of each batch, and
+the spread of those values about the figure gives its error. Where the delays are too long for that, there is no error.
 """
 
 from collections.abc import Sequence
@@ -23,7 +23,7 @@ from distspin.results.traffic.records import (
     TrafficSummary,
 )
 
-_STUDENT_T = 2.262  # for a 95% interval at BATCHES - 1 degrees of freedom
+_STUDENT_T = 2.776  # for a 95% interval at BATCHES - 1 degrees of freedom
 _FEWEST_FILES = np.array([50, 200, 50, 200])
 """For each of `FILE_FIGURES`, the fewest files that give it a sampling error."""
 _OVERLOAD_WAITING_SHARE = 0.25
@@ -64,7 +64,7 @@ class TrafficOutcome:
         return {
             "duplex": self._duplex,
             **self._overall,
-            "errors": _by_name(_half_widths(self._without_each_batch)),
+            "errors": _by_name(_half_widths(self._values, self._by_batch)),
             "overloaded_links": [self.link_ids[link] for link in overloaded.tolist()],
             "downlink": self._figures(~is_uplink, self.tally.downlink),
             "uplink": self._figures(is_uplink, self.tally.uplink),
@@ -72,9 +72,9 @@ class TrafficOutcome:
 
     def ratios_to(self, other: "TrafficOutcome") -> tuple[FileFigures, FileFigures]:
         """Return the ratio of each figure to that of `other`, and its error. Both must have had the same arrivals."""
-        ours, theirs = (np.array([each._overall[name] for name in FILE_FIGURES], dtype=float) for each in (self, other))
         with np.errstate(divide="ignore", invalid="ignore"):
-            return _by_name(ours / theirs), _by_name(_half_widths(self._without_each_batch / other._without_each_batch))
+            ratios = self._values / other._values
+            return _by_name(ratios), _by_name(_half_widths(ratios, self._by_batch / other._by_batch))
 
     def by_link(self, queues: Mask | None = None) -> dict[str, LinkTraffic]:
         """Return the figures of each link, over both its queues or over those in the mask `queues`."""
@@ -128,12 +128,16 @@ class TrafficOutcome:
         }
 
     @cached_property
-    def _without_each_batch(self) -> Floats:
-        """The figures with each batch left out in turn, as (BATCHES, figures). NaN marks one that can have no error."""
+    def _values(self) -> Floats:
+        """The values of `FILE_FIGURES` over all files."""
+        return np.array([self._overall[name] for name in FILE_FIGURES], dtype=float)
+
+    @cached_property
+    def _by_batch(self) -> Floats:
+        """The figures of each batch, as (BATCHES, figures). NaN marks a figure that can have no error."""
         spans, overall = self.tally.by_span, self._overall
-        files, upt_sums = (sums.sum() - sums.reshape(BATCHES, -1).sum(axis=1) for sums in (spans.files, spans.upt_mbps))
-        rest = (self.histograms - batch for batch in self.tally.by_batch)
-        figures = np.array([_file_figures(*each) for each in zip(files, upt_sums, rest, strict=True)])
+        files, upt_sums = (sums.reshape(BATCHES, -1).sum(axis=1) for sums in (spans.files, spans.upt_mbps))
+        figures = np.array([_file_figures(*each) for each in zip(files, upt_sums, self.tally.by_batch, strict=True)])
         unsteady = overall["depends_on_duration"]
         # If even the median has not settled, the batches are too short for any figure.
         is_steady = [name not in unsteady and "median_delay_ms" not in unsteady for name in FILE_FIGURES]
@@ -154,8 +158,13 @@ def _file_figures(files: float, upt_sum: float, histograms: FileHistograms) -> F
     return np.array([upt_sum / files, *upt_quantiles(histograms, np.array([0.05])), *delays_ms])
 
 
-def _half_widths(without_each_batch: Floats) -> Floats:
-    widths: Floats = _STUDENT_T * np.sqrt((BATCHES - 1) * without_each_batch.var(axis=0))
+def _half_widths(values: Floats, by_batch: Floats) -> Floats:
+    """Return half the width of each value's 95% interval.
+
+    A percentile of a batch is biased. Taking the spread about the overall value, and not about the batches' mean,
+    widens the interval for that.
+    """
+    widths: Floats = _STUDENT_T * np.sqrt(((by_batch - values) ** 2).mean(axis=0) / (BATCHES - 1))
     return widths
 
 

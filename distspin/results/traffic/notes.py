@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from distspin.inputs.scenario.keys import Scenario
+from distspin.inputs.scenario.keys import Scenario, TrafficKeys
 from distspin.radio.network.model import RadioNetwork
 from distspin.results.payoff.spin_history import SpinHistory
 from distspin.results.payoff.window import last_event
+from distspin.results.traffic.play import down_and_up_mbps
 
 
 def traffic_notes(scenario: Scenario, network: RadioNetwork) -> list[str]:
@@ -15,6 +16,17 @@ def traffic_notes(scenario: Scenario, network: RadioNetwork) -> list[str]:
     notes, cells = [], network.cells
     if keys.duplex == "dynamic":
         notes.append("With traffic.duplex = 'dynamic' the spins have no effect on the traffic.")
+    for name, other_value in (
+        ("load_mbps", keys.load_mbps + 1),
+        ("downlink_fraction", (keys.downlink_fraction + 0.5) % 1),
+    ):
+        is_set = getattr(keys, name) != TrafficKeys.model_fields[name].default
+        otherwise = down_and_up_mbps(keys.model_copy(update={name: other_value}), network)
+        if is_set and network.loads and np.array_equal(otherwise, down_and_up_mbps(keys, network)):
+            notes.append(
+                f"traffic.{name} has no effect, because the table of links gives every load. "
+                "traffic.load_scale multiplies those."
+            )
     if meshes := int((cells.sizes > np.rint(1 / cells.share[cells.first])).sum()):
         notes.append(
             f"In {meshes:,} of {len(cells):,} cells the links do not all share one radio. Such a cell serves one fixed "

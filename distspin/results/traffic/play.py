@@ -38,10 +38,15 @@ class TrafficCase:
     """The part of each frame that control messages take."""
 
 
+def down_and_up_mbps(keys: TrafficKeys, network: RadioNetwork) -> Floats:
+    """Return the load that each link's downlink and uplink are offered on average, as (M, 2)."""
+    loads = network.loads or Loads.unknown(len(network))
+    return keys.load_scale * loads.down_and_up(keys.load_mbps, keys.downlink_fraction)
+
+
 def offered_mbps(keys: TrafficKeys, network: RadioNetwork) -> Floats:
     """Return the load that each queue is offered on average. Queue 2l + d is link l in direction d."""
-    loads = network.loads or Loads.unknown(len(network))
-    down_and_up = keys.load_scale * loads.down_and_up(keys.load_mbps, keys.downlink_fraction)
+    down_and_up = down_and_up_mbps(keys, network)
     return np.where(network.cells.downlink[:, None], down_and_up[:, ::-1], down_and_up).ravel()
 
 
