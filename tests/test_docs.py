@@ -71,7 +71,7 @@ def test_links_lead_somewhere(page):
 
 def test_every_key_metric_and_bundled_file_is_documented():
     for pages, modules, more in (
-        ("scenarios.md protocol.md local.md", (scenario,), bundled_scenarios()),
+        ("scenarios.md protocol.md local.md traffic.md", (scenario,), bundled_scenarios()),
         ("networks.md", (network_keys,), []),
         ("studies.md", (study_keys,), [*LABELS, *bundled_studies()]),
     ):

@@ -5,7 +5,7 @@ from collections import defaultdict
 import local
 import numpy as np
 from figure_measurements import CONTROLLER, HEARTBEATS, crash_in_turn, follow_drift, largest_relays, with_upkeep
-from figure_tools import CHARGED, PROTOCOLS, keys_of, rounded, table
+from figure_tools import CHARGED, DROPS, LARGE_DROPS, PROTOCOLS, keys_of, rounded, table
 
 SPARSE = {"network.links_per_hectare": 20, "protocol.neighbor_threshold_db": 0}
 RESTARTING = ("ghs", "lean", "refined", "central")
@@ -15,7 +15,7 @@ _FEW_CRASHES = 2
 
 @table("long")
 def upkeep(work):
-    links, drops = work.size(50, 8), 3
+    links, drops = work.size(50, 8), DROPS
     # A link that is gone from the start turns failure detection on, with the air's own default period.
     gone = {"events": [{"at_ms": 0, "crash": str(links - 1)}]}
     columns = {
@@ -72,7 +72,7 @@ def repair_sparse(work):
     links = work.size(120, 20)
     gaps_ms = dict.fromkeys(PROTOCOLS, 400) | {"ghs": 600, "lean": 600, "refined": 2000, "central-compact": 600}
     network = SPARSE | {"network.link_count": links}
-    return repairs(work, f"{links} sparse links", network, gaps_ms, drops=4, crashes=12, relays=2)
+    return repairs(work, f"{links} sparse links", network, gaps_ms, drops=LARGE_DROPS, crashes=10, relays=2)
 
 
 @table("long")
@@ -80,7 +80,7 @@ def repair_large(work):
     links = work.size(480, 30)
     gaps_ms = {"local": 200, "central-compact": 400}
     network = SPARSE | {"network.link_count": links}
-    return repairs(work, f"{links} sparse links", network, gaps_ms, drops=2, crashes=10, relays=2)
+    return repairs(work, f"{links} sparse links", network, gaps_ms, drops=LARGE_DROPS, crashes=7, relays=2)
 
 
 @table("long")
@@ -88,7 +88,7 @@ def repair_thin(work):
     links = work.size(60, 10)
     gaps_ms = {"lean": 6000, "local": 2000, "central-compact": 4000}
     network = {"network.link_count": links, "control.bitrate_mbps": 0.2}
-    return repairs(work, f"{links} dense links, 0.2 Mbit/s", network, gaps_ms, drops=4, crashes=8, relays=0)
+    return repairs(work, f"{links} dense links, 0.2 Mbit/s", network, gaps_ms, drops=DROPS, crashes=3, relays=0)
 
 
 def drift_rows():
@@ -119,7 +119,7 @@ def drift_rows():
 
 @table("long")
 def drift(work):
-    links, duration_ms, drops = work.size(30, 5), work.size(6400, 400), 6
+    links, duration_ms, drops = work.size(30, 5), work.size(6400, 400), DROPS
     yield "correlation, ms", "protocol", "net gain", "kB sent", "drops with more gain than `local`"
     for correlation_ms in (1000, 8000):
         event = {"at_ms": 0, "drift": True, "duration_ms": duration_ms, "correlation_ms": correlation_ms}
@@ -138,4 +138,4 @@ def local_repair(work):
 
 @table("long")
 def local_outage(work):
-    return local.outage(drops=work.size(5, 1))
+    return local.outage(drops=work.size(DROPS, 1))

@@ -27,7 +27,7 @@ def with_interval(log_gains):
     """Write the geometric mean of the gains, with its 95% interval from a bootstrap over the drops."""
     resampled = np.random.default_rng(0).choice(log_gains, (RESAMPLES, len(log_gains))).mean(axis=1)
     low, high = np.exp(np.percentile(resampled, [2.5, 97.5]))
-    return f"{np.exp(np.mean(log_gains)):.2f} [{low:.2f}, {high:.2f}]"
+    return f"{np.exp(np.mean(log_gains)):.2f} ({low:.2f}–{high:.2f})"
 
 
 @table("long")

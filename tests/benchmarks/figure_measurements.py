@@ -4,10 +4,17 @@ import itertools
 from dataclasses import dataclass
 
 import networkx as nx
+import numpy as np
 
 import distspin
 from distspin.inputs.networks.build import build_network
 from distspin.inputs.scenario.keys import utility_of
+from distspin.optimize.baselines import aligned
+from distspin.optimize.exact import optimal
+from distspin.radio.network.cells import RANDOM
+from distspin.results.payoff.spin_history import SpinHistory
+from distspin.results.traffic.figures import TrafficOutcome
+from distspin.results.traffic.play import TrafficCase, offered_mbps, play_traffic
 from distspin.sim.clock import ns
 from distspin.sim.deployment import Deployment
 
@@ -102,3 +109,21 @@ def follow_drift(keys, seed):
     result = distspin.run("paper", keys | {"data.frames": 20}, seed=seed)
     assert result.converged, (keys, seed)
     return result.payoff["net_gain"], result.signalling["bytes"]
+
+
+def play_queues(keys, spins, seed, traffic_seed=None):
+    """Return what the traffic of one drop gives with `aligned`, `random` or the `best` spins.
+
+    A `traffic_seed` gives other arrivals and other fading on the same drop.
+    """
+    scenario = distspin.load_scenario("paper", keys, seed=seed)
+    network = build_network(scenario)
+    chosen = np.full(len(network), RANDOM) if spins == "random" else aligned(network)
+    if spins == "best":
+        chosen = optimal(network, utility_of(scenario), chosen).spins
+    if traffic_seed is not None:
+        scenario = scenario.model_copy(update={"seed": traffic_seed})
+    case = TrafficCase(scenario.traffic.duplex, tuple(SpinHistory.fixed(chosen).switches))
+    tally = play_traffic(scenario, network, case, lambda frames: None)
+    outcome = TrafficOutcome(tally, network.ids, offered_mbps(scenario.traffic, network), case.duplex)
+    return outcome.summary, outcome.histograms

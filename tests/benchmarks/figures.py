@@ -17,9 +17,11 @@ from pathlib import Path
 # Importing these modules registers their tables in TABLES.
 import figure_changes  # noqa: F401
 import figure_dense  # noqa: F401
+import figure_frames  # noqa: F401
 import figure_protocols  # noqa: F401
 import figure_runs  # noqa: F401
 import figure_studies  # noqa: F401
+import figure_traffic  # noqa: F401
 from figure_tools import ROOT, TABLES, MissingDataError, Work
 
 TABLE_BLOCK = re.compile(r"(?<=<!-- table: )(?P<name>[\w-]+) -->\n(?P<text>.*?)<!-- end -->", re.S)
