@@ -19,11 +19,12 @@ from distspin.protocol.stack.timeouts import Timeouts
 from distspin.radio.measurement import half_weights
 from distspin.radio.streams import stream
 from distspin.radio.utility import proportional_fair
+from distspin.results.plan.steps import Plan
 from distspin.results.run.simulate import against_centralized
 from distspin.sim.deployment import Deployment
 from distspin.sim.ledger import Ledger
 from distspin.study.campaign.invariants import Violation, check_scenario, check_schedule
-from distspin.study.campaign.schedules import LARGE_EVERY, small_with_faults
+from distspin.study.campaign.schedules import LARGE_EVERY, fault_schedule, small_with_faults
 
 BAD_CHANNEL = {"control__loss": 0.3, "control__duplicate": 0.1, "control__reorder": 0.3, "control__jitter_ms": 1}
 PROTOCOLS = [
@@ -229,4 +230,23 @@ def test_the_campaign_catches_a_planted_bug_and_prints_a_scenario_that_replays_i
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", [1799, 2979])
 def test_schedules_in_which_several_packets_wait_in_one_queue(seed):
-    assert check_schedule(seed) is None
+    check_scenario(distspin.load_scenario(fault_schedule(seed)))
+
+
+def _serves_all_links_of_a_radio(monkeypatch):
+    monkeypatch.setattr("distspin.radio.traffic.simulation.served", lambda stretch, wanting, *_: wanting)
+
+
+def _ignores_pins(monkeypatch):
+    monkeypatch.setattr("distspin.results.plan.make._best_spins", lambda _, net, today: (1 - today.spins, False))
+    monkeypatch.setattr("distspin.results.plan.make._steps_to", lambda _, today, spins: Plan(today, spins))
+    monkeypatch.setattr("distspin.results.plan.make._is_worth_a_change", lambda *_: True)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("plant", "symptom"), [(_serves_all_links_of_a_radio, "a radio was in use"), (_ignores_pins, "moves the pinned")]
+)
+def test_the_campaign_catches_a_planted_bug_in_the_queues_or_the_plan(monkeypatch, plant, symptom):
+    plant(monkeypatch)
+    assert any(symptom in report for report in map(check_schedule, range(1000)) if report)

@@ -20,10 +20,12 @@ from distspin.optimize.search import utility_weights
 from distspin.protocol.stack.continuous import ContinuousSession
 from distspin.radio.forest import maximum_forest
 from distspin.radio.network.cells import RANDOM
+from distspin.results.payoff.spin_history import SpinHistory
 from distspin.results.run.simulate import against_centralized
 from distspin.sim.deployment import Deployment, Outcome
+from distspin.study.campaign.data_plane import check_pins, check_queues
 from distspin.study.campaign.local import check_local
-from distspin.study.campaign.schedules import fault_schedule
+from distspin.study.campaign.schedules import PINS_EVERY, campaign_schedule
 
 MAX_FALSE_ALARMS = 2
 
@@ -98,8 +100,9 @@ def _check_copies_add_up(counts: Mapping[str, Any]) -> None:
 
 
 def check_scenario(scenario: Scenario) -> None:
-    """Run the control plane, and raise `Violation` where an invariant fails."""
-    deployment = Deployment(scenario, build_network(scenario))
+    """Run the scenario, and raise an exception where an invariant fails."""
+    network = build_network(scenario)
+    deployment = Deployment(scenario, network)
     deployment.watch = _Monitor(deployment, _is_healthy(scenario, deployment))
     outcome = deployment.run(measure_upkeep=False)
     _check_copies_add_up(outcome.signalling)
@@ -108,6 +111,10 @@ def check_scenario(scenario: Scenario) -> None:
     sizes = deployment.world.network.cells.sizes
     departures = sum(sizes[change.link] for change in deployment.timeline.changes if change.kind in ("crash", "leave"))
     _check_half_duplex(deployment)
+    if scenario.traffic:
+        check_queues(scenario, network, SpinHistory.of_run(deployment, outcome))
+    if scenario.seed % PINS_EVERY == 0:
+        check_pins(scenario, network)
     if scenario.protocol.name == "local":
         check_local(deployment)
     # A link may go back to having no spin, which is RANDOM, only when it crashes or leaves.
@@ -178,7 +185,7 @@ def check_schedule(seed: int) -> str | None:
 
     The comment at the top of that text says what went wrong.
     """
-    keys = fault_schedule(seed)
+    keys = campaign_schedule(seed)
     try:
         check_scenario(load_scenario(keys))
     except Exception as error:

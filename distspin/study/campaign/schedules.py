@@ -13,6 +13,27 @@ from distspin.radio.streams import stream
 
 LARGE_EVERY = 20
 """One seed in this many gives a larger network under load."""
+HUNDRED_EVERY, PINS_EVERY = 200, 10
+"""One seed in the first number gives 100 links, and one in the second is also checked with pinned radios."""
+
+
+def campaign_schedule(seed: int) -> dict[str, Any]:
+    """Return the scenario keys that the campaign runs for a seed: its faults, and perhaps other frames and traffic."""
+    keys, rng = fault_schedule(seed), stream(seed, "fault-data")
+    if seed % HUNDRED_EVERY == HUNDRED_EVERY - 2:
+        keys = {"seed": seed, **_hundred_links(rng)}
+    keys["data"] = {"frames": 20}
+    if rng.random() < 0.35:
+        keys["data"] |= _pick(rng, {"preset": "75/25"}, {"preset": "dddsu"}, {"downlink_share": 0.3})
+    if rng.random() < 0.25:
+        last_ms = max([0, *(event["at_ms"] for event in keys["events"])])
+        keys["traffic"] = {
+            "load_mbps": _pick(rng, 1, 4, 20),
+            "file_kb": _pick(rng, 50, 100),
+            "duration_ms": min(last_ms + 100, 1000),
+            "duplex": _pick(rng, "fixed", "fixed", "borrow", "dynamic"),
+        }
+    return keys
 
 
 def fault_schedule(seed: int) -> dict[str, Any]:
@@ -65,6 +86,17 @@ def large_under_load(rng: np.random.Generator) -> dict[str, Any]:
         "protocol": protocol,
         "control": control,
         "events": _random_faults(rng, links, span_ms)[:2] if rng.random() < 0.3 else [],
+    }
+
+
+def _hundred_links(rng: np.random.Generator) -> dict[str, Any]:
+    """Draw a protocol and up to five faults for 100 links that are spread out, on a backhaul that may lose packets."""
+    name = _pick(rng, "mst-dp", "refined", "central", "local", "central-compact", "dsa", "mgm", "max-sum")
+    return {
+        "network": {"kind": "random", "link_count": 100, "links_per_hectare": 20},
+        "protocol": {"name": name, "tree": _pick(rng, "ghs", "lean"), "neighbor_threshold_db": _pick(rng, 0, 10)},
+        "control": {"loss": _pick(rng, 0, 0.05), "jitter_ms": _pick(rng, 0, 0.5)},
+        "events": _random_faults(rng, 100, 300),
     }
 
 
