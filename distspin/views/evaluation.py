@@ -54,6 +54,5 @@ def figures(evaluation: Evaluation) -> "dict[str, Figure]":
     from distspin.views.common.traffic.plots import traffic_figures
 
     table, baseline = evaluation.tables["rate-cdf"], baseline_name(evaluation.baseline)
-    return {"rate-cdf": plot_rate_cdf(table, "given spins", baseline, "Two-way sum-rate (Mbit/s)")} | traffic_figures(
-        evaluation
-    )
+    rates = plot_rate_cdf(table, "given spins", baseline, "Two-way sum-rate (Mbit/s)")
+    return {"rate-cdf": rates, **traffic_figures(evaluation)}

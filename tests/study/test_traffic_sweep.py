@@ -136,6 +136,7 @@ def made_up_drop(upt_mbps=10.0, delay_ms=10.0, overloaded=0, rival_upt_mbps=5.0)
 
 
 TAILS = {"p5_upt_pooled_mbps", "p95_delay_pooled_ms", "p5_upt_gain_over_baseline", "p5_upt_gain_over_dynamic"}
+MEANS = {"mean_upt_mbps", "mean_upt_gain_over_baseline", "mean_upt_gain_over_dynamic"}
 
 
 @pytest.mark.parametrize(
@@ -144,7 +145,7 @@ TAILS = {"p5_upt_pooled_mbps", "p95_delay_pooled_ms", "p5_upt_gain_over_baseline
         ({}, set()),
         ({"overloaded": 7}, {"p95_delay_ms"}),
         ({"overloaded": 8}, {"p95_delay_ms", *TAILS}),
-        ({"overloaded": 80}, {"p95_delay_ms", "median_delay_pooled_ms", *TAILS}),
+        ({"overloaded": 80}, {"p95_delay_ms", "median_delay_pooled_ms", *TAILS, *MEANS}),
         ({"delay_ms": 90.0}, set()),
         ({"delay_ms": 110.0}, TAILS),
     ],

@@ -5,7 +5,7 @@ errors therefore come from a few long *batches* of time: each figure is computed
 the spread of those values about the figure gives its error. Where the delays are too long for that, there is no error.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -28,8 +28,6 @@ _FEWEST_FILES = np.array([50, 200, 50, 200])
 """For each of `FILE_FIGURES`, the fewest files that give it a sampling error."""
 _OVERLOAD_WAITING_SHARE = 0.25
 """A queue is not called overloaded unless it had data for at least this share of the time."""
-_TAIL_SHARES: dict[FileFigure, float] = {"p5_upt_mbps": 0.05, "median_delay_ms": 0.5, "p95_delay_ms": 0.05}
-"""The share of the files that are slower than each percentile."""
 _LONGEST_STEADY_DELAY = 0.1
 """A percentile of the delay that exceeds this share of the duration has had no time to settle."""
 
@@ -107,14 +105,8 @@ class TrafficOutcome:
         load = self._load(counts, float(self.tally.open_ms[::2].sum()))
         figures = _by_name(_file_figures(counts.files, counts.upt_mbps, histograms))
         overloaded_files = self.tally.by_queue.files[queues & self.is_overloaded].sum()
-
-        def depends_on_duration(name: FileFigure) -> bool:
-            # Overloaded queues move a percentile long before they hold all the files beyond it.
-            is_in_overload = overloaded_files > _TAIL_SHARES[name] / 2 * load["files"]
-            delay_ms = figures["median_delay_ms" if name == "median_delay_ms" else "p95_delay_ms"] or 0
-            return bool(is_in_overload or delay_ms > _LONGEST_STEADY_DELAY * self.tally.duration_ms)
-
-        return {**load, **figures, "depends_on_duration": list(filter(depends_on_duration, _TAIL_SHARES))}
+        unsteady = unsteady_figures(figures, load["files"], overloaded_files, self.tally.duration_ms)
+        return {**load, **figures, "depends_on_duration": unsteady}
 
     def _load(self, counts: _Counts, link_ms: float) -> Load:
         """Return the load of some queues, whose links were on the air for `link_ms` in all."""
@@ -138,10 +130,23 @@ class TrafficOutcome:
         spans, overall = self.tally.by_span, self._overall
         files, upt_sums = (sums.reshape(BATCHES, -1).sum(axis=1) for sums in (spans.files, spans.upt_mbps))
         figures = np.array([_file_figures(*each) for each in zip(files, upt_sums, self.tally.by_batch, strict=True)])
-        unsteady = overall["depends_on_duration"]
-        # If even the median has not settled, the batches are too short for any figure.
-        is_steady = [name not in unsteady and "median_delay_ms" not in unsteady for name in FILE_FIGURES]
+        is_steady = [name not in overall["depends_on_duration"] for name in FILE_FIGURES]
         return np.where(is_steady & (overall["files"] >= _FEWEST_FILES), figures, np.nan)
+
+
+def unsteady_figures(
+    figures: Mapping[str, Any], files: float, overloaded_files: float, duration_ms: float
+) -> list[FileFigure]:
+    """Return the figures that depend on the duration, given the delays in `figures` and the files in overload."""
+
+    def is_unsteady(delay: FileFigure, slower_share: float) -> bool:
+        # Overloaded queues move a percentile long before they hold all the files that are slower than it.
+        is_in_overload = overloaded_files > slower_share / 2 * files
+        return bool(is_in_overload or (figures[delay] or 0) > _LONGEST_STEADY_DELAY * duration_ms)
+
+    if is_unsteady("median_delay_ms", 0.5):
+        return list(FILE_FIGURES)
+    return ["p5_upt_mbps", "p95_delay_ms"] if is_unsteady("p95_delay_ms", 0.05) else []
 
 
 def upt_quantiles(histograms: FileHistograms, shares: Floats) -> Floats:

@@ -21,7 +21,7 @@ class Estimate(TypedDict):
     drops_p95: float | None
     drops_max: float | None
     depends_on_duration: NotRequired[bool]
-    """Only a metric of traffic has this. It is true for a percentile with no steady value, and for a gain in one."""
+    """Only a metric of traffic has this. It is true for a figure with no steady value, and for a gain in one."""
 
 
 class SummaryRow(Estimate):

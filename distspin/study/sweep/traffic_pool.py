@@ -10,27 +10,15 @@ import numpy as np
 
 from distspin.radio.arrays import Floats
 from distspin.radio.traffic.tally import LOWEST_UPT_MBPS
+from distspin.results.traffic.figures import unsteady_figures
 from distspin.results.traffic.records import FileFigure
 from distspin.study.sweep.drop import Record
 from distspin.study.sweep.histograms import Histograms
 from distspin.study.sweep.metrics import FILE_GROUPS, POOLED_NAMES, RIVALS
 from distspin.study.sweep.traffic_record import StoredFiles
 
-_TAIL_SHARES: dict[FileFigure, float] = {"p5_upt_mbps": 0.05, "median_delay_ms": 0.5, "p95_delay_ms": 0.05}
-_LONGEST_STEADY_DELAY = 0.1
-
-
-def unsteady_figures(
-    figures: Mapping[str, Any], files: float, overloaded_files: float, duration_ms: float
-) -> list[FileFigure]:
-    """Return the percentiles among `figures` that depend on the duration, by the rule that a single run uses."""
-    return [
-        name
-        for name, tail_share in _TAIL_SHARES.items()
-        if overloaded_files > tail_share / 2 * files
-        or figures["median_delay_ms" if name == "median_delay_ms" else "p95_delay_ms"]
-        > _LONGEST_STEADY_DELAY * duration_ms
-    ]
+_GAINS = {"mean_upt_gain": "mean_upt_mbps", "p5_upt_gain": "p5_upt_pooled_mbps"}
+"""The metric of which each gain is a ratio."""
 
 
 class TrafficPool:
@@ -49,7 +37,7 @@ class TrafficPool:
             metrics |= {prefix + name: values for name, values in group.means(weights).items()}
             metrics |= {prefix + POOLED_NAMES[name]: values for name, values in group.percentiles(weights).items()}
         for rival in RIVALS:
-            for gain, metric in (("mean_upt_gain", "mean_upt_mbps"), ("p5_upt_gain", "p5_upt_pooled_mbps")):
+            for gain, metric in _GAINS.items():
                 theirs = metrics[f"{rival}_{metric}"]
                 metrics[f"{gain}_over_{rival}"] = np.where(theirs == 0, np.inf, metrics[metric] / theirs)
         return metrics
@@ -61,11 +49,13 @@ class TrafficPool:
         """
         names = set()
         for prefix, group in self._groups.items():
-            names |= {prefix + name for drop in group.drops for name in drop["depends_on_duration"]}
-            names |= {prefix + POOLED_NAMES[name] for name in group.unsteady_when_pooled(self._duration_ms)}
+            in_any_drop = {name for drop in group.drops for name in drop["depends_on_duration"]}
+            names |= {prefix + name for name in in_any_drop & POOLED_NAMES.keys()}
+            names |= {prefix + POOLED_NAMES.get(name, name) for name in group.unsteady_when_pooled(self._duration_ms)}
         for rival in RIVALS:
-            if names & {"p5_upt_pooled_mbps", f"{rival}_p5_upt_pooled_mbps"}:
-                names.add(f"p5_upt_gain_over_{rival}")
+            for gain, metric in _GAINS.items():
+                if names & {metric, f"{rival}_{metric}"}:
+                    names.add(f"{gain}_over_{rival}")
         return names
 
 
@@ -99,7 +89,7 @@ class _Group:
         }
 
     def unsteady_when_pooled(self, duration_ms: float) -> list[FileFigure]:
-        """Return the percentiles of all drops together that depend on the duration."""
+        """Return the figures of all drops together that depend on the duration."""
         each_once = np.ones((1, len(self.drops)))
         pooled: dict[str, float] = {name: values[0] for name, values in self.percentiles(each_once).items()}
         overloaded_files = sum(drop["overloaded_files"] for drop in self.drops)

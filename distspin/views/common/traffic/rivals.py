@@ -26,8 +26,8 @@ class Contrast(NamedTuple):
 
 
 def is_steady(figures: TrafficFigures, name: FileFigure) -> bool:
-    """Tell whether a figure would be the same over a longer time. None is, if not even the median delay is."""
-    return not {name, "median_delay_ms"} & set(figures["depends_on_duration"])
+    """Tell whether a figure would be the same over a longer time."""
+    return name not in figures["depends_on_duration"]
 
 
 def is_all_steady(figures: TrafficFigures) -> bool:

@@ -1,6 +1,6 @@
 """Says in sentences what traffic gets: the verdict, what the rule and the spins each give, and the overload."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 
 from distspin.inputs.account import first_few
 from distspin.results.traffic.records import FILE_FIGURES, FileFigure, Rival, Traffic, TrafficSummary
@@ -18,6 +18,8 @@ from distspin.views.common.traffic.rivals import (
 )
 
 _MOST_NAMED_LINKS = 4
+_LONG_DELAY_SHARE = 0.02
+"""If the 95% delay exceeds this share of the duration, the sampling errors miss the true value too often."""
 
 
 def verdict(traffic: Traffic, method: str = "") -> list[str]:
@@ -160,7 +162,7 @@ def overload_lines(rows: Mapping[str, TrafficSummary]) -> list[str]:
     return [f"Overload, {listed(labels)}: {text}." for text, labels in labels_of.items()]
 
 
-def facts(traffic: Traffic, summaries: Iterable[TrafficSummary]) -> list[tuple[str, str]]:
+def facts(traffic: Traffic, summaries: Collection[TrafficSummary]) -> list[tuple[str, str]]:
     """Return the findings that follow the tables, each with its label. `summaries` are the rows of the tables."""
     pairs = [("Per file", "a file's throughput is its size over its delay (UPT in the JSON)")]
     if traffic["dynamic_period_ms"]:
@@ -170,6 +172,8 @@ def facts(traffic: Traffic, summaries: Iterable[TrafficSummary]) -> list[tuple[s
     precision = "± is the 95% interval for arrivals and fading on this one network."
     if any(is_steady(each, name) and each["errors"][name] is None for each in summaries for name in FILE_FIGURES):
         precision += " Some figures have too few files for one: raise traffic.duration_ms."
+    if any((each["p95_delay_ms"] or 0) > _LONG_DELAY_SHARE * traffic["duration_ms"] for each in summaries):
+        precision += " Where delays are long, a jam can outlast the run and ± is too small: try other seeds."
     return [*pairs, ("Precision", precision)]
 
 
