@@ -1,7 +1,7 @@
 """Queues of files, simulated plainly and slowly, for tests to check the package against.
 
 It walks through every part of every frame, radio by radio, and keeps every file. With the package it shares only the
-random inputs: the times of arrival, the fading, and the coins for links that have no spin.
+random inputs: the times of arrival, the fading, the coins for links that have no spin, and the offsets of turns.
 
 `gains[sender][receiver]` is the power between two radios, relative to the noise. A link is its left and its right
 radio. A *queue* is a link and a direction, and the direction is 0 from left to right. Times are in ms.
@@ -229,7 +229,11 @@ class Oracle:
         for cell in self.cells:
             in_cell = [queue for queue in allowed if queue.link in cell]
             turns = sorted({self.turns[queue.link] for queue in in_cell})
-            sending += [queue for queue in in_cell if self.turns[queue.link] == turns[frame % len(turns)]]
+            if turns:
+                leader = self.links[cell[0]][0]
+                offset = self.fading.offset(np.array([frame // len(turns)]), np.array([leader])).item()
+                turn = turns[(frame + offset) % len(turns)]
+                sending += [queue for queue in in_cell if self.turns[queue.link] == turn]
         jobs = Counter(radio for queue in sending for radio in (queue.sender, queue.receiver))
         assert all(count == 1 for count in jobs.values()), "a radio sends and receives at once, or serves two links"
         return sending

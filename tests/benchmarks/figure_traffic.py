@@ -83,6 +83,33 @@ def traffic_reference(work):
 
 
 @table("long")
+def traffic_load(work):
+    study = work.study("load", work.size({}, {"traffic.duration_ms": 300}))
+    loads = sorted({row["traffic.load_mbps"] for row in study.sweep.summary})
+    yield "frame", "rule, spins", *(f"{load:g} Mbit/s" for load in loads)
+    for (frame, share), (title, rule, method, prefix) in itertools.product(
+        (("50/50", 0.5), ("75/25", 0.75)),
+        (
+            ("`fixed`, `aligned`", "fixed", "aligned", ""),
+            ("`fixed`, `random`", "fixed", "random", ""),
+            ("`fixed`, `distributed`", "fixed", "distributed", ""),
+            ("`fixed`, `optimal`", "fixed", "optimal", ""),
+            ("`dynamic`", "fixed", "optimal", "dynamic_"),
+            ("`borrow`, `aligned`", "borrow", "aligned", ""),
+            ("`borrow`, `optimal`", "borrow", "optimal", ""),
+        ),
+    ):
+        fields = []
+        for load in loads:
+            metrics = "mean_upt_mbps", "p5_upt_pooled_mbps"
+            rows = (study.summary(method, prefix + metric, share, rule, load) for metric in metrics)
+            fields.append(
+                " / ".join(f"{row['estimate']:.1f}{'†' if row['depends_on_duration'] else ''}" for row in rows)
+            )
+        yield frame, title, *fields
+
+
+@table("long")
 def borrow(work):
     def with_interval(value, resampled, form):
         low, high = np.percentile(resampled, [2.5, 97.5])

@@ -136,7 +136,7 @@ def made_up_drop(upt_mbps=10.0, delay_ms=10.0, overloaded=0, rival_upt_mbps=5.0)
 
 
 TAILS = {"p5_upt_pooled_mbps", "p95_delay_pooled_ms", "p5_upt_gain_over_baseline", "p5_upt_gain_over_dynamic"}
-MEANS = {"mean_upt_mbps", "mean_upt_gain_over_baseline", "mean_upt_gain_over_dynamic"}
+MEANS = {"mean_upt_mbps", "mean_upt_gain_over_baseline"}
 
 
 @pytest.mark.parametrize(

@@ -54,7 +54,8 @@ def test_the_verdict_leads_with_traffic_against_every_rival(saved):
     for name in ("aligned slots", "random spins", "dynamic TDD"):
         assert name in throughput and name in delay
     ratio = result.traffic["against"]["dynamic"]["ratios"]["mean_upt_mbps"]
-    assert f"lower than with dynamic TDD ({ratio:.2f}× ±" in throughput and "longer than with dynamic TDD" in delay
+    assert f"lower than with dynamic TDD ({ratio:.2f}× ±" in throughput
+    assert f"dynamic TDD ({result.traffic['against']['dynamic']['ratios']['p95_delay_ms']:.2f}× ±" in delay
     assert "Converged in" in str(result).split(HEADING)[1]
 
 

@@ -52,6 +52,10 @@ class KeyedFading:
         """Return a random 0 or 1 by frame and radio."""
         return _highest_bits(frames * self.radio_keys[radios], 1)
 
+    def offset(self, rounds: Ints, radios: Ints) -> Ints:
+        """Return a large random number for each entry of `rounds`, which has a column for each of `radios`."""
+        return _highest_bits(self._frame_keys.take(rounds, mode="wrap") * self.radio_keys[radios], 32)
+
 
 def _highest_bits(products: Keys, count: int) -> Ints:
     products >>= np.uint64(64 - count)

@@ -18,7 +18,7 @@ from distspin.radio.traffic.clock import PartClock
 from distspin.radio.traffic.duplex import Duplex
 from distspin.radio.traffic.fading import KeyedFading, Keys
 from distspin.radio.traffic.queues import Queues
-from distspin.radio.traffic.stretch import DIRECTIONS, Stretch
+from distspin.radio.traffic.stretch import DIRECTIONS, Stretch, first_radios
 from distspin.radio.traffic.tally import Tally
 from distspin.radio.traffic.turns import served
 
@@ -28,6 +28,8 @@ _LOOK_AHEAD = 1.5
 """A stretch is this many times as long as the recent ones turned out to be."""
 _RECENT_WEIGHT = 0.25
 _STRETCHES_PER_REPORT = 100
+_ROUND_UP = 1 + 1e-12
+"""With this factor on the rates, a file that fills its parts exactly is done, however the floats were rounded."""
 
 
 class TrafficSimulation:
@@ -52,7 +54,7 @@ class TrafficSimulation:
         self._fading = KeyedFading(network.radio_count, model, seed)
         self._network, self._channel = network, Channel(network, model.modem, self._fading)
         self._on_air = np.zeros(len(network), dtype=bool)
-        self._bits_per_nat_ms = 1000 * mbps_per_nat.repeat(2)
+        self._bits_per_nat_ms = 1000 * mbps_per_nat.repeat(2) * _ROUND_UP
         self._link_order = np.lexsort((cells.turn, cells.of))
         self._middle_direction = network.frame.middle_direction(cells.downlink)
         self._part, self._recent_parts = 0, 1.0
@@ -106,8 +108,7 @@ class TrafficSimulation:
         frames, place = divmod(parts, self._clock.parts_per_frame)
         spins, cells = self.spins[links], self._cells
         if RANDOM in spins:
-            radio_of_cell = cells.radios[cells.first[cells.of[links]], 0]
-            drawn = self._fading.coin(self._fading.frame_keys(frames), radio_of_cell) ^ cells.flip[links]
+            drawn = self._fading.coin(self._fading.frame_keys(frames), first_radios(cells, links)) ^ cells.flip[links]
             spins = np.where(spins == RANDOM, drawn, spins)
         directions: Ints = spins ^ (place > 0)[:, None]
         if self._network.frame.middle_share:
@@ -118,7 +119,7 @@ class TrafficSimulation:
         """Play `stretch` up to the first part in which a file is done, and return how many parts that were."""
         frames, place = divmod(stretch.parts, self._clock.parts_per_frame)
         wanting = self._duplex.senders(stretch) & stretch.waiting
-        sending = served(stretch, wanting, frames).reshape(len(frames), -1)
+        sending = served(stretch, wanting, frames, self._fading).reshape(len(frames), -1)
         queues, length_ms = stretch.queues, self._clock.length_ms[place]
 
         bits = self._nats(self._fading.frame_keys(frames), queues, sending)

@@ -48,6 +48,12 @@ class Stretch:
         return in_own_cell
 
 
+def first_radios(cells: Cells, links: Ints) -> Ints:
+    """Return the first radio of the cell of each of `links`. Its key gives the random choices of the whole cell."""
+    radios: Ints = cells.radios[cells.first[cells.of[links]], 0]
+    return radios
+
+
 def differs_from_previous(values: Ints) -> Mask:
     """Mark the first value, and each one that differs from the value before it."""
     differs = np.ones(len(values), dtype=bool)
