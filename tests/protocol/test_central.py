@@ -99,7 +99,7 @@ def test_the_compact_controller_anneals_briefly_under_drift_and_fully_after_a_cr
         return anneal(network, utility, seed, speedup)
 
     monkeypatch.setattr("distspin.protocol.central.controller.anneal", spy)
-    agree(6, protocol__name="central-compact", events=[{"at_ms": 100, "crash": "3"}])
+    agree(6, protocol__name="central-compact", events=[{"at_ms": 100, "crash": link} for link in "345"])
     assert len(speedups) > 1 and set(speedups) == {1}
     speedups.clear()
     drift = {"at_ms": 0, "drift": True, "duration_ms": 400, "correlation_ms": 100}
