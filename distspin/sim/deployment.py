@@ -134,7 +134,8 @@ class Deployment:
         # If there can be only one epoch, the last acknowledgements and repeats end by themselves, and are all counted.
         # Beacons and heartbeats never end, so other runs stop as soon as the network has settled.
         stops_early, report_due = not self._timing.single_epoch, time.monotonic() + _PROGRESS_PERIOD_S
-        with rare_garbage_collection(_OBJECTS_PER_EDGE * self._edge_count):
+        # An epoch that is over is garbage, so only a run with one epoch can let all its greetings pass uncollected.
+        with rare_garbage_collection(_OBJECTS_PER_EDGE * self._edge_count if self._timing.single_epoch else 0):
             env.process(self._play_events())
             while env.peek() <= self._time_limit and not (stops_early and settled.triggered):
                 env.step()
