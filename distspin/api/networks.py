@@ -17,12 +17,14 @@ from distspin.inputs.scenario.load import ScenarioSource, Shaped, open_scenario
 from distspin.progress import Progress, no_progress
 from distspin.radio.arrays import Ints
 from distspin.radio.network.model import RadioNetwork
+from distspin.results.direction_notes import other_frame_notes
 from distspin.results.evaluation.evaluate import Evaluation, evaluate_spins
 from distspin.results.payoff.window import final_network
 from distspin.results.plan.result import PlanResult
+from distspin.results.records import frame_of
 from distspin.results.run.result import Result
 from distspin.results.saved.folder import RESULT, load_final_network, load_result
-from distspin.results.saved.plans import PLAN, slots_file
+from distspin.results.saved.plans import PLAN, plan_frame, slots_file
 
 
 def network(
@@ -118,6 +120,9 @@ def _final_spins(spins: Any, start: RadioNetwork, final: RadioNetwork, notes: li
     """
     if isinstance(spins, str | os.PathLike) and (folder := _plan_folder(Path(spins))):
         spins = slots_file(folder)
+        notes += other_frame_notes(plan_frame(folder), start)
+    elif isinstance(spins, Evaluation):
+        notes += other_frame_notes(frame_of(spins.frame), start)
     origin = os.fspath(spins) if isinstance(spins, str | os.PathLike) else "spins"
     given: Iterable[GivenSpin]
     plan_baseline: dict[str, int] = {}
@@ -166,6 +171,7 @@ def _run_folder(path: Path) -> Path | None:
 
 
 def _spins_of_run(result: Result, network: RadioNetwork, origin: str, notes: list[str]) -> Iterable[GivenSpin]:
+    notes += other_frame_notes(frame_of(result.data), network)
     if not result.converged:
         notes.append("The run did not converge. A link that got no spin in it counts with one random draw.")
     if result.plan and result.plan["utility"] != result.utility:

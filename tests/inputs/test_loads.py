@@ -117,7 +117,7 @@ def test_loads_outside_a_table_of_links_are_pointed_out(read):
         ("Load (Mbit/s)", "3", (3, NAN, NAN)),
         ("LOAD_MBPS", "3 Mbps", (3, NAN, NAN)),
         ("offeredMbps", "1.234", (1.234, NAN, NAN)),
-        ("Traffic in Mb/s", "500 kbit/s", (0.5, NAN, NAN)),
+        ("Traffic Mb/s", "500 kbit/s", (0.5, NAN, NAN)),
         ("traffic_kbps", '"1,234.5"', (1.2345, NAN, NAN)),
         ("Total load [Gbps]", "0.25", (250, NAN, NAN)),
         ("downlink_load_mbps", '"2,5"', (NAN, 2.5, NAN)),
@@ -148,7 +148,13 @@ def test_what_may_not_be_a_load_is_not_read(read, header):
     assert not read.notes
 
 
-@pytest.mark.parametrize("header", ["Load", "Load (%)", "traffic_gb", "Peak load (Mbps)", "Traffic (Gbit)"])
+@pytest.mark.parametrize("header", ["Download (Mbps)", "dl_mbps", "Downlink"])
+def test_what_may_be_a_load_is_pointed_out_under_traffic(tmp_path, header):
+    (note,) = distspin.check(written(tmp_path, "links.csv", table(header, "30")), TRAFFIC).notes
+    assert f"ignored {header!r}, which may matter" in note
+
+
+@pytest.mark.parametrize("header", ["Load", "Load (%)", "traffic_gb", "Peak load (Mbps)", "Traffic In (Mbps)"])
 def test_a_doubtful_load_is_pointed_out(read, header):
     assert read(table(header, "30")).loads is None
     assert read.noted(f"ignored {header!r}, which may matter")

@@ -92,8 +92,10 @@ def read_topology(source: Source, topology: dict[str, Any], keys: SitesNetwork) 
     )
     inventory = read_named(tables, keys)
     mac_of = {composed(radio_name(*end)): end.mac for link in wireless for end in link.ends}
+    client_nodes = {as_field(node.get("name")) for node in nodes if _is_client(node)}
+    clients = {composed(radio_name(node, mac)) for node in client_nodes for mac in macs.get(node, ())}
     for radio in inventory.radios:
-        radio.mac = mac_of[radio.name]
+        radio.mac, radio.is_client = mac_of[radio.name], radio.name in clients
     used = {"site": "sites.name", "lat": "latitude", "lon": "longitude", "height_m": "altitude", "radio": "nodes.name"}
     used |= {"link": "links.name", "left": "a_node_name, a_node_mac", "right": "z_node_name, z_node_mac"}
     if any("slot" in radio.settings for radio in inventory.radios):
@@ -152,6 +154,11 @@ def _records(source: Source, topology: dict[str, Any], key: str) -> list[dict[st
     if not isinstance(records, list) or not all(isinstance(record, dict) for record in records):
         raise source.error(f"its {key} must be a list of objects. Export the topology again.")
     return records
+
+
+def _is_client(node: dict[str, Any]) -> bool:
+    """Tell whether this is a client node (CN), and not a distribution node (DN)."""
+    return as_field(node.get("node_type")).lower().removesuffix(".0") in ("1", "cn")
 
 
 def _default_mac(node: dict[str, Any]) -> str:

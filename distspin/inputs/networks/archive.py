@@ -168,6 +168,11 @@ def _check_cells(cells: Cells, link_count: int) -> None:
     same_in_cell = share == share[cells.first][cells.of]
     if not ((share > 0) & turn_exists & same_in_cell).all():
         raise ValueError("the turns do not fit the shares")
+    if cells.is_client is not None and (cells.is_client.dtype, *cells.is_client.shape) != (
+        bool,
+        cells.radios.max() + 1,
+    ):
+        raise ValueError("the clients do not fit the radios")
     if cells.width_mhz is not None:
         relative = cells.relative_width
         if (

@@ -134,6 +134,8 @@ def _read(scenario: Scenario, keys: PositionsNetwork | SitesNetwork, account: Ac
     for doubt in doubts:
         account.note(f"{inventory.path.name}: {doubt}")
     network = _modelled(scenario, keys, sites, propagation)
+    if any(is_client := [radio.is_client for radio in inventory.radios]):
+        network = replace(network, cells=replace(network.cells, is_client=np.array(is_client)))
     return replace(network, loads=inventory.loads) if inventory.loads else network
 
 

@@ -96,7 +96,12 @@ class DataKeys(Section):
     def _fill_from_preset(cls, keys: Any) -> Any:
         if isinstance(keys, dict) and isinstance(keys.get("preset"), str):
             preset = keys["preset"].lower()
-            return FRAME_PRESETS.get(preset, {}) | keys | {"preset": preset}
+            if preset not in FRAME_PRESETS:
+                raise ValueError(
+                    f"the preset {keys['preset'][:40]!r} is not known. Choose from {', '.join(FRAME_PRESETS)}, or set "
+                    "downlink_share, such as 0.8 for 80/20"
+                )
+            return FRAME_PRESETS[preset] | keys | {"preset": preset}
         return keys
 
     @model_serializer(mode="wrap")

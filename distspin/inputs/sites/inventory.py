@@ -22,6 +22,7 @@ class Radio:
     """The file and the line that an error about this radio names."""
     settings: Settings
     mac: str = ""
+    is_client: bool = False
 
 
 @dataclass

@@ -60,7 +60,7 @@ def bare_name(header: str) -> str:
     So `Load (Mbit/s)` and `load_kbps` are both `load/s`, while `Load (%)` and `Uplink` may be anything.
     """
     rest, unit = split_rate(header) if len(header) <= _LONGEST_HEADER else ("", "")
-    as_load = re.sub(r"[\W_]+", "", rest.casefold()).removesuffix("in") + "/s"
+    as_load = re.sub(r"[\W_]+", "", rest.casefold()) + "/s"
     return as_load if unit and any(as_load in load.synonyms for load in LOADS) else split_header(header)[0]
 
 
@@ -276,3 +276,5 @@ MAY_MATTER = re.compile(
     "|(?<!down)(?<!up)(?<!pay)load|traffic|offered|demand|/s$"
 )
 """Matches the bare names of columns that could change the result. The user is told if such a column is ignored."""
+MAY_BE_A_LOAD = re.compile(r"(?i)(down|up)(link|load)|b(it)?(ps|/s|_s)")
+"""Matches the headers of columns that may matter only under traffic."""

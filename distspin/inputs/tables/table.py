@@ -14,7 +14,16 @@ from typing import Self
 
 from distspin.errors import InputError
 from distspin.inputs.account import Account, first_few, printable
-from distspin.inputs.tables.columns import LENGTH, LOADS, MAY_MATTER, UNITS, Column, bare_name, split_header
+from distspin.inputs.tables.columns import (
+    LENGTH,
+    LOADS,
+    MAY_BE_A_LOAD,
+    MAY_MATTER,
+    UNITS,
+    Column,
+    bare_name,
+    split_header,
+)
 from distspin.inputs.tables.numbers import LONGEST_NUMBER, MAYBE_THOUSANDS, PLAIN_NUMBER, TYPOGRAPHY, decimal_degrees
 from distspin.inputs.tables.sheet import SPACES, UNCOMPUTED, Row, Sheet
 
@@ -178,11 +187,16 @@ class Table:
         doubtful = [
             title
             for title, name in {title: bare_name(title) for title in ignored}.items()
-            if (MAY_MATTER.search(name) or split_header(title)[1] in ("w", "dbm") or _RADIO_UNIT.search(title))
-            and name not in self._switched_off
+            if self._may_matter(title, name) and name not in self._switched_off
         ]
         if doubtful:
             self.note(f"ignored {first_few(doubtful, 12)}, which may matter. network.columns can say what a column is.")
+
+    def _may_matter(self, title: str, name: str) -> bool:
+        """Tell whether a column with this header and this bare name could change the result."""
+        has_radio_unit = split_header(title)[1] in ("w", "dbm") or _RADIO_UNIT.search(title)
+        may_be_a_load = self.account.has_traffic and MAY_BE_A_LOAD.search(title)
+        return bool(MAY_MATTER.search(name) or has_radio_unit or may_be_a_load)
 
     def rows(self) -> Iterator[Row]:
         """Yield the rows of data, each as wide as the header. Repeated headers and comments are skipped."""

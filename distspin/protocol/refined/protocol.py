@@ -38,7 +38,9 @@ class Refined(MstDp):
         power, snr, quietest = (tuple(pair.tolist()) for pair in (measured.power, measured.snr, self._quietest))
         if measured.middle_sinr is None:
             return Profile(power, snr, quietest)
-        return unequal.Profile(power, snr, quietest, float(measured.middle_sinr.max()))
+        return unequal.Profile(
+            power, snr, quietest, int(measured.middle_sinr.argmax()), float(measured.middle_sinr.max())
+        )
 
     def receive(self, sender: int, message: Message) -> None:
         (self._refiner or self._dp or self._tree).receive(sender, message)
@@ -60,11 +62,12 @@ class Refined(MstDp):
         return weights
 
     def _neighbor_shares(self) -> Share:
-        """Return how the neighbours' SINRs turn into their rates. A lone link's hub is its left radio."""
+        """Return how the neighbours' SINRs turn into their rates."""
         frame, middle_sinr = self.link.measurement.frame, None
         if frame.has_middle:
-            downlink = np.zeros(len(self.link.neighbors), dtype=np.int64)
-            middle_sinr = one_way(self._greeting_field("middle_sinr"), frame.middle_direction(downlink))
+            middle_sinr = one_way(
+                self._greeting_field("middle_sinr"), self._greeting_field("middle_direction").astype(int)
+            )
         return frame.share(None, middle_sinr)
 
     def _on_spin_chosen(self, spin: int) -> None:

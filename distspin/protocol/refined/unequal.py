@@ -2,11 +2,13 @@
 
 from distspin.protocol.mstdp.stepped import FAMILY
 from distspin.protocol.refined import messages
+from distspin.protocol.wire.fields import Byte
 from distspin.protocol.wire.message import message
 
 
 @message("discovery", 25, FAMILY)
 class Profile(messages.Profile):
-    """A `messages.Profile`, and my SINR in the middle part of the frame."""
+    """A `messages.Profile`, and my direction and SINR in the middle part of the frame."""
 
+    middle_direction: Byte
     middle_sinr: float

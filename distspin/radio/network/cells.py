@@ -42,6 +42,8 @@ class Cells:
     """(M,): the width of each link's channel, if links have their own. It is the same for all links of a cell."""
     unit_width_mhz: float | None = None
     """The width of the network's widest channel. Utilities count rates in bit/s for each Hz of this width."""
+    is_client: Mask | None = None
+    """(R,): the radios that the input calls clients, if it calls any so."""
 
     @classmethod
     def lone(cls, count: int) -> "Cells":
@@ -117,9 +119,15 @@ class Cells:
     def downlink(self) -> Ints:
         """(M,): the direction of each link's downlink, which is 0 from left to right.
 
-        The downlink is sent by the radio of the cell that has the most links, and by all that share its slot.
+        The downlink is sent by the radio of the cell with the highest `downlink_rank`, and by all that share its slot.
         """
-        return self.spins_with_first(np.bincount(self.radios.ravel()))
+        return self.spins_with_first(self.downlink_rank)
+
+    @property
+    def downlink_rank(self) -> Ints:
+        """(R,): each radio's number of links, or 0 for a client."""
+        link_counts = np.bincount(self.radios.ravel())
+        return link_counts if self.is_client is None else np.where(self.is_client, 0, link_counts)
 
     def spins_with_first(self, radio_rank: Ints) -> Ints:
         """Return the spins by link with which, in every cell, the radio of the highest rank sends first.
@@ -150,9 +158,11 @@ class Cells:
         kept = links[self.first]
         if (kept[self.of] != links).any():
             raise ValueError("a subset must take all links of a cell, or none")
-        radios = np.unique(self.radios[links], return_inverse=True)[1].reshape(-1, 2)
+        kept_radios, radios = np.unique(self.radios[links], return_inverse=True)
         of, width_mhz = (kept.cumsum() - 1)[self.of[links]], None if self.width_mhz is None else self.width_mhz[links]
-        return Cells(of, self.flip[links], self.share[links], self.turn[links], radios, width_mhz, self.unit_width_mhz)
+        is_client = None if self.is_client is None else self.is_client[kept_radios]
+        by_link = of, self.flip[links], self.share[links], self.turn[links], radios.reshape(-1, 2)
+        return Cells(*by_link, width_mhz, self.unit_width_mhz, is_client)
 
 
 def _find_cells(ends: list[list[int]], link_ids: Sequence[str], radio_ids: Sequence[str] | None) -> tuple[Ints, Ints]:

@@ -202,9 +202,12 @@ class Rates:
             summary["downlink_p5_mbps"], summary["uplink_p5_mbps"] = down["p5_mbps"], up["p5_mbps"]
         return summary
 
-    def direction_columns(self) -> dict[str, list[float]]:
+    def direction_columns(self, prefix: str = "") -> dict[str, list[float]]:
         """Return each link's means by direction, as columns of the table `rates`. The paper's frame has none."""
         if not self.directions:
             return {}
         down, up = self.directions
-        return {"downlink_mbps": down.link_mean_mbps.tolist(), "uplink_mbps": up.link_mean_mbps.tolist()}
+        return {
+            f"{prefix}downlink_mbps": down.link_mean_mbps.tolist(),
+            f"{prefix}uplink_mbps": up.link_mean_mbps.tolist(),
+        }

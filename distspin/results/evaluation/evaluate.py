@@ -14,6 +14,7 @@ from distspin.progress import Progress
 from distspin.radio.arrays import Ints
 from distspin.radio.network.model import RadioNetwork
 from distspin.radio.rates.statistics import RateSummary
+from distspin.results.direction_notes import direction_loss_notes, downlink_notes
 from distspin.results.evaluation.baseline import Baseline, against_baseline, has_baseline, ranking_of, rate_gains
 from distspin.results.evaluation.performance import Candidate, Performance, evaluate_candidates, rate_cdf, spins_by_link
 from distspin.results.notes import event_notes, network_notes, width_notes
@@ -129,6 +130,7 @@ def notes_without_protocol(scenario: Scenario, start: RadioNetwork) -> list[str]
         *unused_without_protocol(scenario),
         *network_notes(start),
         *width_notes(scenario, start),
+        *downlink_notes(scenario, start),
         *event_notes(scenario, start),
         *traffic_notes(scenario, start),
     ]
@@ -161,6 +163,7 @@ def evaluation_of(
         before = cdf_columns["baseline_rate_mbps"] = performances["baseline"]
         by_link["baseline_spin"] = before.spins.tolist()
         by_link["baseline_mean_mbps"] = before.rates.link_mean_mbps.tolist()
+        by_link |= before.rates.direction_columns("baseline_")
         sinr_columns |= _sinr_columns(final, before.spins, "baseline_")
         baseline_summary = BaselineRates(
             method=baseline.method,
@@ -169,7 +172,7 @@ def evaluation_of(
             unknown_cells=baseline.unknown_cells(),
         )
         against = against_baseline(final, given, before, scenario.data.frame_ms)
-        all_notes += baseline.notes()
+        all_notes += [*baseline.notes(), *direction_loss_notes(final, given.rates, before.rates)]
     if broken := moved_pins(final, given.spins):
         all_notes.append(
             f"These spins cannot be set: they move {len(broken):,} of the {final.pinned_radios.sum():,} pinned radios "

@@ -14,6 +14,7 @@ from distspin.progress import Progress, no_progress
 from distspin.radio.network.cells import RANDOM
 from distspin.radio.network.model import RadioNetwork
 from distspin.radio.utility import Utility, find_utility
+from distspin.results.direction_notes import direction_loss_notes, downlink_notes
 from distspin.results.evaluation.baseline import Baseline, against_baseline, baseline_fields, has_baseline, ranking_of
 from distspin.results.evaluation.performance import Candidate, Performance, evaluate_candidates, rate_cdf, spins_by_link
 from distspin.results.notes import event_notes, network_notes, outcome_notes, width_notes, window_notes
@@ -61,6 +62,7 @@ def simulate(
         *unused_keys(scenario),
         *network_notes(network),
         *width_notes(scenario, network),
+        *downlink_notes(scenario, network),
         *event_notes(scenario, network),
         *outcome_notes(outcome),
         *traffic_notes(scenario, network),
@@ -164,7 +166,7 @@ def _with_plan(scenario: Scenario, result: Result, plan: Plan, performances: Map
         baseline=baseline_fields(plan.baseline, before, rivals),
         against_baseline=against_baseline(final, distributed, before, scenario.data.frame_ms),
         plan=plan_summary(plan, planned, before),
-        notes=[*result.notes, *plan.baseline.notes()],
+        notes=[*result.notes, *plan.baseline.notes(), *direction_loss_notes(final, planned.rates, before.rates)],
         tables={
             "rates": tables["rates"] | by_link,
             "rate-cdf": tables["rate-cdf"] | rate_cdf({"baseline_rate_mbps": before, "plan_rate_mbps": planned}),

@@ -5,9 +5,11 @@ from dataclasses import MISSING, fields
 from pathlib import Path
 
 from distspin.errors import InputError
+from distspin.radio.frame import Frame
 from distspin.radio.network.model import RadioNetwork
 from distspin.results.plan.result import FORMAT, PlanResult
 from distspin.results.plan.terragraph import node_overrides
+from distspin.results.records import frame_of
 from distspin.results.saved.folder import RESULT, RUN_FOLDER, FolderKind, read_versioned, save_geojson
 from distspin.results.saved.tables import load_tables, save_tables
 from distspin.trace.read import FILE_NAMES
@@ -37,6 +39,11 @@ def slots_file(folder: Path) -> Path:
     """Return the path of a saved plan's table of slots, which the user may have edited. Refuse an unknown format."""
     read_versioned(folder / PLAN, FORMAT)
     return folder / "plan.csv"
+
+
+def plan_frame(folder: Path) -> Frame:
+    """Return the frame for which the plan in `folder` was made."""
+    return frame_of(read_versioned(folder / PLAN, FORMAT).get("frame"))
 
 
 def load_plan(folder: Path) -> PlanResult:

@@ -7,6 +7,7 @@ from distspin.progress import Progress, no_progress
 from distspin.protocol.registry import is_plugin
 from distspin.radio.network.cells import RANDOM
 from distspin.radio.network.model import RadioNetwork
+from distspin.results.direction_notes import downlink_notes
 from distspin.results.evaluation.baseline import (
     BASELINE_METHODS,
     Baseline,
@@ -125,6 +126,7 @@ def compare_methods(
             *unused_by(methods, [scenario]),
             *network_notes(network),
             *width_notes(scenario, network),
+            *downlink_notes(scenario, network),
             *event_notes(scenario, network),
             *runner.notes,
             *_window_notes(scenario, answers, performances[RANDOM_SPINS]),

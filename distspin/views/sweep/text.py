@@ -264,7 +264,8 @@ def _estimate_tables(case: Sweep) -> list[Table]:
     else:
         rates = [_table(case, entries, _SETTLED_COLUMNS, "Once settled:"), window]
     if any("downlink_mbps" in entry for entry in entries):
-        rates.append(_table(case, entries, DIRECTION_TITLES, DIRECTION_CAPTION))
+        caption = DIRECTION_CAPTION.replace(":", ". Here each 5% is taken per drop and averaged, not pooled:")
+        rates.append(_table(case, entries, DIRECTION_TITLES, caption))
     costs = [_table(case, entries, _cost_columns(case, entries), "Signalling:")]
     if any("repair_ms" in entry for entry in entries):
         caption = "Cold start and repair, without acknowledgements and heartbeats:"
