@@ -116,7 +116,7 @@ def messages():
         )
     peer_speed = int(simpy.out) / simpy.cpu_s
     for name, cost, goal in (
-        ("400 links, 1,000 data frames", whole, 0.35),
+        ("400 links, 1,000 data frames", whole, 0.3),
         ("400 links, 10 data frames", few_frames, 0.45),
         ("`local` on `city`, 10 data frames", local, 0.035),
     ):
@@ -148,7 +148,7 @@ def drift():
         f"{cost.cpu_s / seconds:.2f} s",
         f"bare SimPy, {int(simpy.out):,} messages: {simpy.cpu_s:.2f} s",
         cost.cpu_s / seconds / simpy.cpu_s,
-        at_most=4,
+        at_most=3,
     )
 
 
