@@ -120,3 +120,23 @@ def test_events_and_spins_that_come_after_the_traffic_get_notes():
     notes = " ".join(distspin.run("tiny", keys).notes)
     assert "Events go on after the traffic's 5 ms" in notes and "No link has a spin within" in notes
     assert "traffic" not in " ".join(distspin.run("tiny", keys | {"traffic.duration_ms": 100}).notes)
+
+
+def test_traffic_that_outlasts_a_drift_gets_a_note():
+    keys = {"data.frames": 2, "events": [{"at_ms": 0, "drift": True, "duration_ms": 40, "correlation_ms": 400}]}
+    for duration_ms, is_noted in ((40, False), (80, True)):
+        notes = distspin.run("tiny", keys | {"traffic.duration_ms": duration_ms}).notes
+        assert any("The drift ends at 40 ms" in note for note in notes) == is_noted
+
+
+def test_optimizers_are_not_judged_on_a_network_that_they_did_not_see():
+    keys = {"data.frames": 2, "traffic.duration_ms": 40, "events": [{"at_ms": 50, "crash": "1"}]}
+    with pytest.raises(distspin.InputError, match="never meets the network for which optimal would choose"):
+        distspin.compare("tiny", keys, methods=["aligned", "optimal"])
+    assert "traffic" in distspin.compare("tiny", keys, methods=["aligned", "local"]).methods["local"]
+
+
+def test_an_empty_table_as_an_override_turns_traffic_on_and_keeps_its_keys():
+    assert distspin.load_scenario("tiny", {"traffic": {}}).traffic.load_mbps == 4
+    assert distspin.load_scenario("traffic", {"traffic": {}}).traffic == distspin.load_scenario("traffic").traffic
+    assert distspin.load_scenario("traffic", {"traffic": None}).traffic is None

@@ -145,7 +145,7 @@ MEANS = {"mean_upt_mbps", "mean_upt_gain_over_baseline"}
         ({}, set()),
         ({"overloaded": 7}, {"p95_delay_ms"}),
         ({"overloaded": 8}, {"p95_delay_ms", *TAILS}),
-        ({"overloaded": 80}, {"p95_delay_ms", "median_delay_pooled_ms", *TAILS, *MEANS}),
+        ({"overloaded": 31}, {"p95_delay_ms", "median_delay_pooled_ms", *TAILS, *MEANS}),
         ({"delay_ms": 90.0}, set()),
         ({"delay_ms": 110.0}, TAILS),
     ],

@@ -93,14 +93,17 @@ def test_a_figure_that_depends_on_the_duration_gets_no_ratio_and_is_no_headline(
     dynamic |= {"depends_on_duration": ["p5_upt_mbps", "p95_delay_ms"], "overloaded_links": list("abcdef")}
     text = traffic_part(replace(saved[0], traffic=traffic))
     assert "with dynamic TDD it has no steady value" in text and "longer than with dynamic TDD" not in text
-    assert "No link is overloaded, against 6 with dynamic TDD." in text
+    assert "No link is overloaded, against none with aligned slots, none with random spins and 6 with dynamic" in text
     assert "Overload, dynamic TDD: 6 links ('a', 'b', 'c', 'd', …)" in text
     assert [value.endswith("*") for value in row(text, "dynamic TDD")[3:]] == [False, True, False, True]
     assert row(text.split("Ratio to")[1], "dynamic TDD").count("*") == 2 and "no ratio: lower the load." in text
 
     dynamic["overloaded_links"], traffic["depends_on_duration"] = [], ["p5_upt_mbps", "p95_delay_ms"]
     text = traffic_part(replace(saved[0], traffic=traffic))
-    assert "The median delay is" in text and "The 95% delay" not in text
+    assert "The median delay is" in text and "The 95% delay is" not in text
+    assert re.search(
+        r"The 95% delay has no steady value, while it is \S+ ms with aligned slots and \S+ ms with random", text
+    )
     assert "no ratio: raise traffic.duration_ms." in text
 
 

@@ -130,8 +130,11 @@ class Document:
             _check_bounds(value, f"{origin} {printable(str(key))}")
             values[str(key)] = plain_value(str(key), value)
         network = self.keys.get("network")
+        turns_on_traffic = values.get("traffic") == {}  # Any other empty table changes nothing.
         values = dotted_overrides(values, network.get("kind", "random") if isinstance(network, dict) else None)
         keys = copy.deepcopy(self.keys)
+        if turns_on_traffic:
+            keys.setdefault("traffic", {})
         for dotted, value in values.items():
             try:
                 _replace_key(keys, dotted, value)

@@ -24,7 +24,7 @@ from distspin.results.plan.steps import Plan, changes_table, plan_summary, plan_
 from distspin.results.records import Centralized, data_setting
 from distspin.results.run.result import POSITIONS, Columns, Result
 from distspin.results.traffic.judge import TrafficJudge
-from distspin.results.traffic.notes import late_event_notes, late_spin_notes, traffic_notes
+from distspin.results.traffic.notes import event_time_notes, late_spin_notes, traffic_notes
 from distspin.results.traffic.play import check_traffic
 from distspin.results.unused_keys import unused_keys
 from distspin.sim.deployment import Deployment, Outcome
@@ -66,7 +66,7 @@ def simulate(
         *event_notes(scenario, network),
         *outcome_notes(outcome),
         *traffic_notes(scenario, network),
-        *late_event_notes(scenario),
+        *event_time_notes(scenario),
         *late_spin_notes(scenario, candidates["distributed"].history),
     ]
     result = _result(scenario, deployment, outcome, performances, all_notes)

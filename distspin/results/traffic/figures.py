@@ -28,6 +28,9 @@ _FEWEST_FILES = np.array([50, 200, 50, 200])
 """For each of `FILE_FIGURES`, the fewest files that give it a sampling error."""
 _OVERLOAD_WAITING_SHARE = 0.25
 """A queue is not called overloaded unless it had data for at least this share of the time."""
+_OVERLOADED_SHARE, _OVERLOADED_SHARE_FOR_TAILS = 0.1, 0.025
+"""If overloaded queues get more than these shares of the files, all figures depend on the duration, or the tails do.
+Such queues send all the time and slow their neighbours, so they move a percentile long before they reach it."""
 _LONGEST_STEADY_DELAY = 0.1
 """A percentile of the delay that exceeds this share of the duration has had no time to settle."""
 
@@ -139,14 +142,13 @@ def unsteady_figures(
 ) -> list[FileFigure]:
     """Return the figures that depend on the duration, given the delays in `figures` and the files in overload."""
 
-    def is_unsteady(delay: FileFigure, slower_share: float) -> bool:
-        # Overloaded queues move a percentile long before they hold all the files that are slower than it.
-        is_in_overload = overloaded_files > slower_share / 2 * files
+    def is_unsteady(delay: FileFigure, overloaded_share: float) -> bool:
+        is_in_overload = overloaded_files > overloaded_share * files
         return bool(is_in_overload or (figures[delay] or 0) > _LONGEST_STEADY_DELAY * duration_ms)
 
-    if is_unsteady("median_delay_ms", 0.5):
+    if is_unsteady("median_delay_ms", _OVERLOADED_SHARE):
         return list(FILE_FIGURES)
-    return ["p5_upt_mbps", "p95_delay_ms"] if is_unsteady("p95_delay_ms", 0.05) else []
+    return ["p5_upt_mbps", "p95_delay_ms"] if is_unsteady("p95_delay_ms", _OVERLOADED_SHARE_FOR_TAILS) else []
 
 
 def upt_quantiles(histograms: FileHistograms, shares: Floats) -> Floats:

@@ -35,13 +35,19 @@ def traffic_notes(scenario: Scenario, network: RadioNetwork) -> list[str]:
     return notes
 
 
-def late_event_notes(scenario: Scenario) -> list[str]:
-    """Warn if the traffic ends before the events do."""
+def event_time_notes(scenario: Scenario) -> list[str]:
+    """Warn if the traffic ends before the events do, or goes on after the gains have stopped drifting."""
     if scenario.traffic is None or not scenario.events:
         return []
     duration_ms, (last_ms, sudden) = scenario.traffic.duration_ms, last_event(scenario)
     if last_ms > duration_ms or (sudden and last_ms == duration_ms):
         return [f"Events go on after the traffic's {duration_ms:,g} ms. Raise traffic.duration_ms to count them in it."]
+    drift_ends_ms = [event.at_ms + (event.duration_ms or 0) for event in scenario.events if event.drift]
+    if drift_ends_ms and max(drift_ends_ms) < duration_ms:
+        return [
+            f"The drift ends at {max(drift_ends_ms):,g} ms, and the rest of the traffic's {duration_ms:,g} ms plays on "
+            "gains that stand still. Give both the same duration_ms to see what drift does."
+        ]
     return []
 
 

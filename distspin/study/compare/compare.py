@@ -1,7 +1,8 @@
 """Methods side by side: each finds its spins, and all are evaluated on one network under the same fading."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
+from distspin.errors import InputError
 from distspin.inputs.scenario.keys import Scenario
 from distspin.progress import Progress, no_progress
 from distspin.protocol.registry import is_plugin
@@ -23,7 +24,7 @@ from distspin.results.payoff.payoffs import RANDOM_SPINS
 from distspin.results.payoff.window import network_changes
 from distspin.results.records import frame_setting
 from distspin.results.traffic.judge import TrafficJudge
-from distspin.results.traffic.notes import late_event_notes, late_spin_notes, traffic_notes
+from distspin.results.traffic.notes import event_time_notes, late_spin_notes, traffic_notes
 from distspin.results.traffic.play import check_traffic
 from distspin.study.compare.comparison import Comparison, Method, comparison_tables, traffic_tables
 from distspin.study.compare.methods import is_protocol, refuse_pins, unused_by
@@ -54,6 +55,7 @@ def compare_methods(
     not played for the methods in `without_traffic`.
     """
     check_traffic(scenario, network)
+    _refuse_changes_after_the_traffic(scenario, methods)
     for method in methods:
         if not is_plugin(method):
             check_baseline_method(method, network)
@@ -161,12 +163,29 @@ def _row(answer: Answer, performance: Performance, spins: dict[str, int] | None,
     return row
 
 
+def _optimizers(methods: Iterable[str]) -> list[str]:
+    """Return the methods that choose their spins for the network as it is after the last event."""
+    return [method for method in methods if not is_protocol(method) and method not in _SET_AT_TIME_ZERO]
+
+
+def _refuse_changes_after_the_traffic(scenario: Scenario, methods: Sequence[str]) -> None:
+    """Refuse to judge optimizers under traffic that is over before the network for which they choose comes about."""
+    if scenario.traffic is None or not (optimizers := _optimizers(methods)):
+        return
+    last_ms = max((event.at_ms for event in scenario.events if event.action != "outage"), default=0)
+    if last_ms >= scenario.traffic.duration_ms:
+        raise InputError(
+            f"the traffic is over before the event at {last_ms:,g} ms, so it never meets the network for which "
+            f"{', '.join(optimizers)} would choose spins. Raise this key, or leave out the event or those methods.",
+            key="traffic.duration_ms",
+        )
+
+
 def _traffic_notes(scenario: Scenario, network: RadioNetwork, answers: Mapping[str, Answer]) -> list[str]:
-    notes = [*traffic_notes(scenario, network), *late_event_notes(scenario)]
+    notes = [*traffic_notes(scenario, network), *event_time_notes(scenario)]
     for method, answer in answers.items():
         notes += [f"{method}: {note}" for note in late_spin_notes(scenario, answer.candidate.history)]
-    in_hindsight = [method for method in answers if not is_protocol(method) and method not in _SET_AT_TIME_ZERO]
-    if scenario.traffic and network_changes(scenario) and in_hindsight:
+    if scenario.traffic and network_changes(scenario) and (in_hindsight := _optimizers(answers)):
         notes.append(
             f"{', '.join(in_hindsight)}: the traffic runs through the events with the spins that were chosen for the "
             "network after the last one. Only the protocols follow the changes."

@@ -5,6 +5,7 @@ one combination of the grid's values that neither an axis nor the panels show.
 """
 
 import itertools
+import math
 import textwrap
 from collections import defaultdict
 from collections.abc import Iterator
@@ -47,6 +48,8 @@ _UNSTEADY_LEGEND = "hollow: depends on the duration"
 _MOST_CURVES, _MOST_PANELS, _LABEL_WIDTH = 24, 6, 42
 _FEW_METHODS, _BAR_OPACITY = 4, 0.45
 _CHARACTERS_PER_INCH = 13
+_LEGEND_ROWS, _LEGEND_ROW_INCHES = 3, 0.2
+"""A figure has room for so many rows of its legend, and grows by so much for each further row."""
 _KEY_LABELS = {
     "method": "Method",
     "network.link_count": "Links, M",
@@ -257,6 +260,8 @@ def _figure(sweep: Sweep, plot: PlotKeys, entries: list[Entry]) -> Figure:
     if any(handles):
         columns = max(1, int(characters / (8 + max(map(len, handles)))))
         figure.legend(handles.values(), handles.keys(), loc="outside lower center", ncols=columns)
+        extra_rows = max(0, math.ceil(len(handles) / columns) - _LEGEND_ROWS)
+        figure.set_figheight(figure.get_figheight() + _LEGEND_ROW_INCHES * extra_rows)
     return figure
 
 

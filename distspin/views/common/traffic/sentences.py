@@ -1,10 +1,10 @@
 """Says in sentences what traffic gets: the verdict, what the rule and the spins each give, and the overload."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Iterable, Mapping
 
 from distspin.inputs.account import first_few
 from distspin.results.traffic.records import FILE_FIGURES, FileFigure, Rival, Traffic, TrafficSummary
-from distspin.views.common.numbers import counted, listed, number
+from distspin.views.common.numbers import counted, duration, listed, number
 from distspin.views.common.traffic.rivals import (
     DELAYS,
     FIGURE_NAMES,
@@ -18,8 +18,6 @@ from distspin.views.common.traffic.rivals import (
 )
 
 _MOST_NAMED_LINKS = 4
-_LONG_DELAY_SHARE = 0.02
-"""If the 95% delay exceeds this share of the duration, the sampling errors miss the true value too often."""
 
 
 def verdict(traffic: Traffic, method: str = "") -> list[str]:
@@ -29,7 +27,7 @@ def verdict(traffic: Traffic, method: str = "") -> list[str]:
     """
     if not traffic["files"]:
         return ["With traffic, no file arrived. Raise the load or traffic.duration_ms, or lower traffic.file_kb."]
-    opening = f"With traffic{_rule_clause(traffic)}, "
+    opening = f"With traffic for {duration(traffic['duration_ms'])} from empty queues{_rule_clause(traffic)}, "
     if not is_steady(traffic, "mean_upt_mbps"):
         whose = f"with {method} " if method else ""
         sentences = [f"{opening}throughput per file and delay have no steady value: {whose}{_served(traffic)}."]
@@ -40,17 +38,34 @@ def verdict(traffic: Traffic, method: str = "") -> list[str]:
             f"{opening}{subject} {_against_rivals(traffic, 'mean_upt_mbps')}.",
             f"The {_against_rivals(traffic, delay)}.",
         ]
-    counts = [
-        f"{len(links):,} with {rival_name(traffic, rival)}"
+    return [*sentences, *_steadier_rivals(traffic), *_overload_counts(traffic)]
+
+
+def _steadier_rivals(traffic: Traffic) -> list[str]:
+    """Name the rivals whose slowest files have a steady delay, if ours have none."""
+    if is_steady(traffic, "p95_delay_ms"):
+        return []
+    delays = [
+        f"{number(traffic['against'][rival]['p95_delay_ms'])} ms with {rival_name(traffic, rival)}"
         for rival in _verdict_rivals(traffic)
-        if (links := traffic["against"][rival]["overloaded_links"])
+        if is_steady(traffic["against"][rival], "p95_delay_ms")
     ]
-    if (own := len(traffic["overloaded_links"])) or counts:
-        against = f", against {listed(counts)}" if counts else ""
-        sentences.append(
-            f"{counted(own, 'link') if own else 'No link'} {'are' if own > 1 else 'is'} overloaded{against}."
-        )
-    return sentences
+    return [f"The 95% delay has no steady value, while it is {listed(delays)}."] if delays else []
+
+
+def _overload_counts(traffic: Traffic) -> list[str]:
+    """Count our overloaded links and those of every rival, if anyone has any."""
+    own = len(traffic["overloaded_links"])
+    counts = {
+        rival_name(traffic, rival): len(traffic["against"][rival]["overloaded_links"])
+        for rival in _verdict_rivals(traffic)
+    }
+    if not (own or any(counts.values())):
+        return []
+    others = [f"{count:,} with {name}" if count else f"none with {name}" for name, count in counts.items()]
+    subject = f"{counted(own, 'link') if own else 'No link'} {'are' if own > 1 else 'is'}"
+    against = f", against {listed(others)}" if others else ""
+    return [f"{subject} overloaded{against}. With overload, throughput sinks as the time goes on."]
 
 
 def _rule_clause(traffic: Traffic) -> str:
@@ -162,7 +177,7 @@ def overload_lines(rows: Mapping[str, TrafficSummary]) -> list[str]:
     return [f"Overload, {listed(labels)}: {text}." for text, labels in labels_of.items()]
 
 
-def facts(traffic: Traffic, summaries: Collection[TrafficSummary]) -> list[tuple[str, str]]:
+def facts(traffic: Traffic, summaries: Iterable[TrafficSummary]) -> list[tuple[str, str]]:
     """Return the findings that follow the tables, each with its label. `summaries` are the rows of the tables."""
     pairs = [("Per file", "a file's throughput is its size over its delay (UPT in the JSON)")]
     if traffic["dynamic_period_ms"]:
@@ -172,8 +187,7 @@ def facts(traffic: Traffic, summaries: Collection[TrafficSummary]) -> list[tuple
     precision = "± is the 95% interval for arrivals and fading on this one network."
     if any(is_steady(each, name) and each["errors"][name] is None for each in summaries for name in FILE_FIGURES):
         precision += " Some figures have too few files for one: raise traffic.duration_ms."
-    if any((each["p95_delay_ms"] or 0) > _LONG_DELAY_SHARE * traffic["duration_ms"] for each in summaries):
-        precision += " Where delays are long, a jam can outlast the run and ± is too small: try other seeds."
+    precision += " It misses jams that are rare or slow to form: check with a longer traffic.duration_ms."
     return [*pairs, ("Precision", precision)]
 
 
