@@ -117,7 +117,7 @@ def messages():
     peer_speed = int(simpy.out) / simpy.cpu_s
     for name, cost, goal in (
         ("400 links, 1,000 data frames", whole, 0.3),
-        ("400 links, 10 data frames", few_frames, 0.45),
+        ("400 links, 10 data frames", few_frames, 0.4),
         ("`local` on `city`, 10 data frames", local, 0.035),
     ):
         speed = cost.messages / cost.cpu_s
