@@ -31,7 +31,7 @@ def network_keys(work, links, kind):
 def best_setting(work, method, kind):
     """Return the keys with which a protocol sends the fewest bytes in the study `settings`, at little loss of gain."""
     trial = {"network.link_count": _TRIAL_LINKS, "study.only": ["main", "asymmetric", "local", "compact", "factors"]}
-    sweep = work.study("settings", work.size({"study.drops": DROPS}, trial)).sweep
+    sweep = work.study("settings", work.size({}, trial)).sweep
     by_setting = {}
     for row in sweep.rows:
         if row["method"] == method and row["network.asymmetric_fraction"] == kind:
