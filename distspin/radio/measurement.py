@@ -76,8 +76,11 @@ class Measurement:
 
         Each interferer counts with the average over its two spins.
         """
-        others = ~np.isin(self.heard, apart_from, kind="sort")
-        total: Floats = 1 + self.faint + self.inr[others].sum(axis=(0, 1)) / 2
+        # Each cell of `apart_from` is sought among the sorted `heard`, which is several times as fast as `np.isin`.
+        first, after = (self.heard.searchsorted(apart_from, side) for side in ("left", "right"))
+        others = np.ones(len(self.heard), dtype=bool)
+        others[first[first < after]] = False
+        total: Floats = 1 + self.faint + self.inr.compress(others, axis=0).sum(axis=(0, 1)) / 2
         return total
 
     def score(self, utility: Utility, disturbance: Floats) -> Floats:

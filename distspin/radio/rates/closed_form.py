@@ -59,7 +59,7 @@ class MeanRates:
         order, starts = self._network.incoming
         caused = order[starts[link] : starts[link + 1]] ^ 1
         factors, victims = self._factors(caused), self._victims[caused]
-        before, after = _by_victim_spin(factors, self._spins[link]), _by_victim_spin(factors, np.array(spin))
+        before, after = _by_victim_spin(factors, self._spins[link]), _by_victim_spin(factors, spin)
         self._log_products[victims] += np.log(after / before)
         self._spins[link] = spin
         self._stale[victims] = self._stale[link] = True
@@ -88,8 +88,7 @@ class MeanRates:
             rows = order[start : start + _CHUNK_ROWS]
             victims = self._victims[rows]
             firsts = np.flatnonzero(np.diff(victims, prepend=-1))
-            sources = self._victims[rows ^ 1]
-            factors = _by_victim_spin(self._factors(rows), spins[sources, None, None, None])
+            factors = _by_victim_spin(self._factors(rows), spins[self._victims[rows ^ 1]])
             log_products[victims[firsts]] += np.add.reduceat(np.log(factors, out=factors), firsts)
         return log_products
 
@@ -131,8 +130,16 @@ def _probability_of_spin_1(spins: Ints) -> Floats:
     return np.where(spins == RANDOM, 0.5, spins).astype(np.float32)
 
 
-def _by_victim_spin(factors: Floats, spins: Ints) -> Floats:
-    """Convert factors by relative spin to factors by the victim's spin, given the interferers' `spins`."""
-    spin_1 = _probability_of_spin_1(spins)
+def _by_victim_spin(factors: Floats, spins: Ints | int) -> Floats:
+    """Convert factors by relative spin to factors by the victim's spin, given the interferer's spin in each row or all.
+
+    If every spin is random, the victim's does not matter. That axis then has length 1, which halves the later work.
+    """
+    is_random = np.asarray(spins == RANDOM)
+    if is_random.all():
+        return 0.5 * factors[:, :1] + 0.5 * factors[:, 1:]
+    if not is_random.ndim:
+        return factors[:, ::-1] if spins else factors
+    spin_1 = _probability_of_spin_1(np.reshape(spins, (-1, 1, 1, 1)))
     mixed: Floats = (1 - spin_1) * factors + spin_1 * factors[:, ::-1]
     return mixed
