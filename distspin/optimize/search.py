@@ -175,11 +175,12 @@ def _subtree_moves(network: RadioNetwork, tree: Sequence[tuple[int, int]], large
     return _moves(network, [rooted.preorder[place : place + size] for place, size in spans if 1 < size <= largest])
 
 
-def anneal(network: RadioNetwork, utility: Utility, seed: int) -> Ints:
+def anneal(network: RadioNetwork, utility: Utility, seed: int, speedup: int = 1) -> Ints:
     """Return the spins by link that simulated annealing finds, with moves of single cells and of subtrees.
 
     The annealed replicas compete with the spins of MST-DP on a tree of `utility_weights`, and the best is improved
-    further on random trees. A network that is too large to anneal goes on from the spins of MST-DP alone.
+    further on random trees. A network that is too large to anneal goes on from the spins of MST-DP alone. The numbers
+    of sweeps and of trees are divided by `speedup`.
     """
     agents, cells = network.agents, network.cells
     count, weights, rng = len(agents), utility_weights(network, utility), stream(seed, "anneal")
@@ -189,11 +190,11 @@ def anneal(network: RadioNetwork, utility: Utility, seed: int) -> Ints:
     if not singles:
         return cells.link_spins(starts[:, 0])
 
-    moves, speedup = singles, 1
+    moves = singles
     if _cost(singles, 1) < _WORK_BUDGET / _ANNEAL_SWEEPS:
         moves = singles + _subtree_moves(network, tree, _ANNEAL_SUBTREE_CELLS)
     if not cells.all_lone:
-        speedup = min(1 + _MAX_SPEEDUP * _cost(singles, 1) * _ANNEAL_SWEEPS // _WORK_BUDGET, _MAX_SPEEDUP)
+        speedup = max(speedup, min(1 + _MAX_SPEEDUP * _cost(singles, 1) * _ANNEAL_SWEEPS // _WORK_BUDGET, _MAX_SPEEDUP))
     sweeps = min(_ANNEAL_SWEEPS // speedup, _ANNEAL_SWEEPS_PER_CELL * count)
     affordable = (
         replicas for replicas in _REPLICA_COUNTS if _cost(moves, replicas) * _ANNEAL_SWEEPS <= 2 * _WORK_BUDGET

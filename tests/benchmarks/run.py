@@ -148,7 +148,7 @@ def drift():
         f"{cost.cpu_s / seconds:.2f} s",
         f"bare SimPy, {int(simpy.out):,} messages: {simpy.cpu_s:.2f} s",
         cost.cpu_s / seconds / simpy.cpu_s,
-        at_most=3,
+        at_most=0.8,
     )
 
 

@@ -91,6 +91,22 @@ def test_the_count_of_work_follows_the_combinations_that_a_hub_tries():
     assert lookups(20) - lookups(19) == pytest.approx(2 * (2**18 - 2**17), rel=0.02)
 
 
+def test_the_compact_controller_anneals_briefly_under_drift_and_fully_after_a_crash(monkeypatch):
+    speedups = []
+
+    def spy(network, utility, seed, speedup):
+        speedups.append(speedup)
+        return anneal(network, utility, seed, speedup)
+
+    monkeypatch.setattr("distspin.protocol.central.controller.anneal", spy)
+    agree(6, protocol__name="central-compact", events=[{"at_ms": 100, "crash": link} for link in "345"])
+    assert len(speedups) > 1 and set(speedups) == {1}
+    speedups.clear()
+    drift = {"at_ms": 0, "drift": True, "duration_ms": 400, "correlation_ms": 100}
+    agree(6, protocol__name="central-compact", events=[drift])
+    assert speedups[0] == 1 and speedups[-1] > 1
+
+
 def test_readings_wait_while_the_controller_computes():
     drift = {"at_ms": 0, "drift": True, "duration_ms": 200, "correlation_ms": 50, "step_ms": 5}
     keys = {"protocol__reoptimize_period_ms": 5, "protocol__controller_lookups_per_us": 10}

@@ -86,17 +86,20 @@ def measurement_of(reading: Reading, step_db: float, frame: Frame) -> Measuremen
     )
 
 
-def solve(method: str, utility: Utility, seed: int, measurements: Mapping[int, Measurement]) -> Solution:
-    """Run the optimizer `method` on the network that the measurements describe."""
+def solve(
+    method: str, utility: Utility, seed: int, measurements: Mapping[int, Measurement], speedup: int = 1
+) -> Solution:
+    """Run the optimizer `method` on the network that the measurements describe. `speedup` shortens the annealing."""
     links, network = sorted(measurements), network_of(measurements)
     count_work(len(network.agents.inr), steps=len(links))
 
     def by_address(spins: Ints) -> dict[int, int]:
         return dict(zip(links, network.cells.cell_spins(spins).tolist(), strict=True))
 
+    if method == "anneal":
+        return Solution(by_address(anneal(network, utility, seed, speedup)))
     if method != "mst-dp":
-        search = anneal if method == "anneal" else local_search
-        return Solution(by_address(search(network, utility, seed)))
+        return Solution(by_address(local_search(network, utility, seed)))
     answer = mst_dp(network, utility, network.agents.edges())
     return Solution(
         by_address(answer.spins),

@@ -5,6 +5,9 @@ rounded to a few bytes.
 
 It anneals when it first has the readings, and again when many of them are new. At other times it only makes flips that
 improve the utility. A spin that is in use is changed only if the gain is larger than a *switching cost*.
+
+Once its own signal has changed, the controller knows that the gains drift. An answer then holds only for a moment, so
+on a small network it anneals more briefly.
 """
 
 from collections.abc import Mapping
@@ -25,6 +28,9 @@ from distspin.radio.utility import Utility
 
 _ANNEAL_FRACTION = 0.25
 """The controller anneals again once this fraction of the readings is new."""
+_DRIFT_SPEEDUP, _FULL_ANNEAL_CELLS = 12, 100
+"""While the gains drift, the annealing is up to 12 times shorter. More cells need more of it to keep the gain, so its
+length grows with the square of their number, and is full at 100."""
 _SWITCHING_COST = 0.03
 """The cost of changing a spin in use, as a fraction of the harm that a typical link's worst interferer can do."""
 _UNREPORTED_WEIGHT = 2
@@ -43,6 +49,7 @@ class SpinAssignment:
 
     def __init__(self, link: Link) -> None:
         self._link = link
+        self._first_snr = link.measurement.snr
         self._spins: dict[int, int] = {}
         self._sketches: dict[int, bytes] = {}
         """The last sketch from each link."""
@@ -63,7 +70,11 @@ class SpinAssignment:
         annealed = None
         new_sketches = sketches.items() - self._annealed_sketches.items()
         if len(new_sketches) >= _ANNEAL_FRACTION * len(links):
-            solution = solve("anneal", utility, self._link.tuning.seed, measurements)
+            drifts = not np.array_equal(self._link.measurement.snr, self._first_snr)
+            speedup = 1
+            if drifts and self._annealed_sketches:
+                speedup = min(max(_FULL_ANNEAL_CELLS**2 // len(links) ** 2, 1), _DRIFT_SPEEDUP)
+            solution = solve("anneal", utility, self._link.tuning.seed, measurements, speedup)
             annealed = np.array([solution.spins[link] for link in links])
             self._annealed_sketches = sketches
         spins = np.where(in_use == NO_SPIN, 0 if annealed is None else annealed, in_use)
