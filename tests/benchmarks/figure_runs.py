@@ -13,8 +13,11 @@ from figure_tools import keys_of, table
 import distspin
 from distspin.inputs.networks.build import build_network
 from distspin.results.evaluation.rates import measure_rates
+from distspin.study.campaign.schedules import PINS_EVERY, campaign_schedule
 
 NS_PER_MS = 1e6
+FRESH_SCHEDULE = 100_000
+"""No schedule from this seed on was run while the protocols were developed."""
 
 
 def tree_cost(name, keys, seed):
@@ -106,10 +109,21 @@ def exact(work):
 
 @table("named")
 def campaign(work):
-    schedules, start = work.size(3000, 3), time.monotonic()
-    violations = distspin.fault_campaign(schedules, jobs=work.jobs)
-    yield "schedules", "violations", "minutes"
-    yield f"{schedules:,}", len(violations), f"{(time.monotonic() - start) / 60:.0f}"
+    schedules = work.size(10_000, 3)
+    violations = distspin.fault_campaign(schedules, first=FRESH_SCHEDULE, jobs=work.jobs)
+    print(*violations, sep="\n", file=sys.stderr)
+    seeds = range(FRESH_SCHEDULE, FRESH_SCHEDULE + schedules)
+    drawn = list(map(campaign_schedule, seeds))
+    counts = {
+        "schedules": schedules,
+        "unequal frames": sum(len(keys["data"]) > 1 for keys in drawn),
+        "traffic": sum("traffic" in keys for keys in drawn),
+        "pins": sum(seed % PINS_EVERY == 0 for seed in seeds),
+        "100 links": sum(keys["network"]["link_count"] == 100 for keys in drawn),
+        "violations": len(violations),
+    }
+    yield counts.keys()
+    yield (f"{count:,}" for count in counts.values())
 
 
 def benchmarks(*names):

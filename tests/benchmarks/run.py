@@ -23,10 +23,13 @@ import distspin
 from distspin.inputs.networks.build import build_network
 from distspin.radio.network.cells import RANDOM
 from distspin.results.evaluation.rates import measure_rates
+from distspin.results.payoff.spin_history import SpinHistory
+from distspin.results.traffic.play import TrafficCase, play_traffic
 from distspin.sim.deployment import Deployment
 
 HERE = Path(__file__).parent
 NYCMESH = HERE.parents[2] / "shared" / "data" / "nycmesh" / "links.csv"
+NYC_SITES = NYCMESH.parents[1] / "nyc-sites" / "scenario.toml"
 
 
 @dataclass
@@ -116,9 +119,9 @@ def messages():
         )
     peer_speed = int(simpy.out) / simpy.cpu_s
     for name, cost, goal in (
-        ("400 links, 1,000 data frames", whole, 0.3),
-        ("400 links, 10 data frames", few_frames, 0.4),
-        ("`local` on `city`, 10 data frames", local, 0.035),
+        ("400 links, 1,000 data frames", whole, 0.45),
+        ("400 links, 10 data frames", few_frames, 0.6),
+        ("`local` on `city`, 10 data frames", local, 0.07),
     ):
         speed = cost.messages / cost.cpu_s
         yield Row(
@@ -216,6 +219,36 @@ def frames():
     )
 
 
+def traffic():
+    """Compare queues with full-queue frames, and play the traffic of a city."""
+
+    def row_of(rule, load_mbps):
+        scenario = distspin.load_scenario("paper", {"network.link_count": 100, "traffic.load_mbps": load_mbps})
+        network, tallies = build_network(scenario), []
+        spins, frames = np.arange(100) % 2, round(scenario.traffic.duration_ms / scenario.data.frame_ms)
+        case = TrafficCase(rule, tuple(SpinHistory.fixed(spins).switches))
+        queues, full = best(
+            3,
+            lambda: in_process(lambda: tallies.append(play_traffic(scenario, network, case, lambda _: None))),
+            lambda: in_process(lambda: measure_rates(network, [spins], frames, 10, 1)),
+        )
+        busy_share = tallies[0].sending_ms.sum() / tallies[0].open_ms[::2].sum()
+        title = f"10 s of traffic under `{rule}`, 100 links, busy share {busy_share:.2f}"
+        return Row(
+            title, f"{queues.cpu_s:.2f} s", f"full queues: {full.cpu_s:.2f} s", queues.cpu_s / full.cpu_s, at_most=3
+        )
+
+    # These loads give each rule a busy share of about 0.3.
+    for rule, load_mbps in (("fixed", 0.9), ("dynamic", 0.7), ("borrow", 1.6)):
+        yield row_of(rule, load_mbps)
+    if not NYC_SITES.exists():
+        print("skipped nyc-sites: ../shared/data/nyc-sites is not here", file=sys.stderr)
+        return
+    cost, title = run(NYC_SITES, traffic__duration_ms=10_000), "`nyc-sites` with 10 s of traffic and three rivals"
+    yield Row(f"{title}, time", f"{cost.cpu_s:.0f} s", "1 minute", cost.cpu_s / 60, at_most=1)
+    yield Row(f"{title}, memory", f"{cost.peak_mb:,.0f} MB", "1 GB", cost.peak_mb * 2**20 / 1e9, at_most=1)
+
+
 def start():
     """Compare the wall time of two short commands with the time to import NumPy."""
     help_cost, run_cost, numpy_cost = best(
@@ -271,7 +304,7 @@ def huge():
     yield Row(f"{title}, memory", f"{local.peak_mb:,.0f} MB", "6 GB", local.peak_mb * 2**20 / 6e9, at_most=1)
 
 
-DEFAULT_BENCHMARKS = {job.__name__: job for job in (messages, drift, pydistsim, frames, start, scale, nycmesh)}
+DEFAULT_BENCHMARKS = {job.__name__: job for job in (messages, drift, pydistsim, frames, traffic, start, scale, nycmesh)}
 
 if __name__ == "__main__":
     benchmarks = DEFAULT_BENCHMARKS | {"huge": huge}
