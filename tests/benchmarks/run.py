@@ -239,7 +239,7 @@ def traffic():
         )
 
     # These loads give each rule a busy share of about 0.3.
-    for rule, load_mbps in (("fixed", 0.9), ("dynamic", 0.7), ("borrow", 1.6)):
+    for rule, load_mbps in (("fixed", 0.75), ("dynamic", 0.7), ("borrow", 0.95)):
         yield row_of(rule, load_mbps)
     if not NYC_SITES.exists():
         print("skipped nyc-sites: ../shared/data/nyc-sites is not here", file=sys.stderr)

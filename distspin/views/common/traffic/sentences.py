@@ -184,10 +184,12 @@ def facts(traffic: Traffic, summaries: Iterable[TrafficSummary]) -> list[tuple[s
         pairs.append(("Dynamic TDD", f"a link can change its direction every {traffic['dynamic_period_ms']:,g} ms"))
     if "settled" in shown_rivals(traffic):
         pairs.append(("Protocol cost", _protocol_cost(traffic)))
-    precision = "± is the 95% interval for arrivals and fading on this one network."
+    precision = (
+        "± is the 95% interval for arrivals and fading on this one network. It misses jams that are rare or slow to "
+        "form: check with a longer traffic.duration_ms."
+    )
     if any(is_steady(each, name) and each["errors"][name] is None for each in summaries for name in FILE_FIGURES):
-        precision += " Some figures have too few files for one: raise traffic.duration_ms."
-    precision += " It misses jams that are rare or slow to form: check with a longer traffic.duration_ms."
+        precision += " Some figures have too few files for an interval."
     return [*pairs, ("Precision", precision)]
 
 
