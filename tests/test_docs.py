@@ -18,6 +18,8 @@ from distspin.study.sweep.study import load_study
 
 pytestmark = pytest.mark.usefixtures("no_plot_files")
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SLOW_PAGES = ("figures.md", "faults.md")
+"""These pages run the bundled studies and the fault campaign."""
 
 
 def shortened(words):
@@ -29,7 +31,11 @@ def shortened(words):
     return [*words, "--schedules=3"] if words[0] == "campaign" else words
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page",
+    [pytest.param(page, marks=pytest.mark.slow) if page.name in SLOW_PAGES else page for page in PAGES],
+    ids=lambda page: page.name,
+)
 def test_a_page_runs_from_top_to_bottom(cli, capsys, page):
     printed = ""
     for language, code in code_blocks(page):

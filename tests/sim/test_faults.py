@@ -158,9 +158,9 @@ def test_total_loss_ends_with_status_3_and_keeps_the_trace(cli, more):
     assert not distspin.critical_path("run")["converged"]
 
 
-@pytest.mark.parametrize("first", [0, *(pytest.param(first, marks=pytest.mark.slow) for first in range(50, 600, 50))])
+@pytest.mark.parametrize("first", [0, *(pytest.param(first, marks=pytest.mark.slow) for first in range(25, 600, 25))])
 def test_the_fault_campaign(first):
-    assert distspin.fault_campaign(50, first=first, jobs=1) == []
+    assert distspin.fault_campaign(25, first=first, jobs=1) == []
 
 
 @pytest.mark.parametrize("seed", [10, 596, 3731, 5598, 6689, 7972])
