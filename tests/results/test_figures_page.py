@@ -17,7 +17,7 @@ def figures(*arguments):
 
 def test_the_page_is_up_to_date():
     process = figures("--check")
-    assert process.returncode == 0 and "channels: the same" in process.stdout, process.stdout + process.stderr
+    assert process.returncode == 0 and "broadcasts: the same" in process.stdout, process.stdout + process.stderr
 
 
 def test_a_wrong_figure_is_found_and_corrected_in_place_though_another_table_fails(tmp_path):
