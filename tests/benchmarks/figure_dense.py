@@ -92,13 +92,13 @@ def mean_ms(runs):
     return np.mean([run.convergence_ms for run in runs])
 
 
-def default_and_best(work, kind, columns, rows=PROTOCOL_ROWS, *, channel="perfect backhaul"):
+def default_and_best(work, kind, columns, rows=PROTOCOL_ROWS, *, channel="perfect backhaul", drops=DROPS):
     """Yield a table of the `rows`, at their defaults and their best settings. Each of `columns` formats some runs."""
     network = network_keys(work, LINKS, kind) | CHANNELS[channel]
-    yield f"{LINKS} {LINK_KINDS[kind]} links, {channel}, {len(work.seeds(DROPS))} drops", "best setting", *columns
+    yield f"{LINKS} {LINK_KINDS[kind]} links, {channel}, {len(work.seeds(drops))} drops", "best setting", *columns
     for title, (method, more_keys) in rows.items():
         best, keys = best_setting(work, method, kind), network | keys_of(method) | more_keys
-        runs = [work.by_drop(simulate, keys | setting, DROPS) for setting in ([{}, best] if best else [{}])]
+        runs = [work.by_drop(simulate, keys | setting, drops) for setting in ([{}, best] if best else [{}])]
         yield title, setting_text(best), *(" → ".join(map(column, runs)) for column in columns.values())
 
 
@@ -176,22 +176,22 @@ def channels(work):
         yield f"`{method}`", *map(time_and_bytes, runs)
 
 
-def by_channel(work, channel):
+def by_channel(work, channel, drops):
     """Return the table of the time, the bytes and the gain on one of the `CHANNELS`."""
-    scale = Scale.of(work, network_keys(work, LINKS, SYMMETRIC), DROPS)
+    scale = Scale.of(work, network_keys(work, LINKS, SYMMETRIC), drops)
     columns = {
         "convergence, ms": lambda runs: rounded(mean_ms(runs)),
         "kB sent": lambda runs: rounded(mean_kb(runs)),
         "share of the gain": lambda runs: f"{scale.share(utilities(runs)):.2f}",
     }
-    return default_and_best(work, SYMMETRIC, columns, WITH_CHARGED_ROW, channel=channel)
+    return default_and_best(work, SYMMETRIC, columns, WITH_CHARGED_ROW, channel=channel, drops=drops)
 
 
 @table("long")
 def dsl(work):
-    return by_channel(work, "DSL")
+    return by_channel(work, "DSL", DROPS)
 
 
 @table("long")
 def air(work):
-    return by_channel(work, "air")
+    return by_channel(work, "air", 3)
