@@ -18,8 +18,8 @@ from distspin.study.sweep.study import load_study
 
 pytestmark = pytest.mark.usefixtures("no_plot_files")
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-SLOW_PAGES = ("figures.md", "faults.md")
-"""These pages run the bundled studies and the fault campaign."""
+SLOW_PAGES = ("figures.md", "faults.md", "studies.md", "traffic.md")
+"""These pages run studies, the fault campaign, or seconds of traffic."""
 
 
 def shortened(words):
