@@ -44,8 +44,7 @@ def build_network(scenario: Scenario, notes: list[str] | None = None) -> RadioNe
 def account_for(scenario: Scenario, account: Account) -> RadioNetwork:
     """Build the scenario's network, and enter all that was read and assumed in `account`."""
     account.has_traffic = scenario.traffic is not None
-    network, frame = _made(scenario, account), scenario.data.frame
-    return network if network.frame == frame else replace(network, frame=frame)
+    return _made(scenario, account).with_frame(scenario.data.frame)
 
 
 def _made(scenario: Scenario, account: Account) -> RadioNetwork:

@@ -13,10 +13,15 @@ SPANS = 40
 """The time is cut into this many spans of equal length, and each file counts in the one in which it arrives."""
 BATCHES = 5
 """For the sampling errors, the spans are joined into this many batches."""
-LOWEST_UPT_MBPS = 2.0**-20
+_LOWEST_UPT_MBPS = 2.0**-20
 """The histograms count a lower throughput as this one, which is about one bit a second."""
 _SHORTEST_DELAY_MS = 2.0**-20
 _FILES_PER_FLUSH = 8192
+
+
+def zero_if_lowest(upt_mbps: Floats) -> Floats:
+    """Return percentiles of a histogram of throughputs, with 0 in place of those that lie in its lowest bins."""
+    return np.where(upt_mbps < 2 * _LOWEST_UPT_MBPS, 0, upt_mbps)
 
 
 class FileHistograms:
@@ -27,7 +32,7 @@ class FileHistograms:
 
     def add(self, upt_mbps: Floats, delay_ms: Floats) -> None:
         """Count more files."""
-        self.upt_mbps += Histogram.of(upt_mbps.clip(LOWEST_UPT_MBPS))
+        self.upt_mbps += Histogram.of(upt_mbps.clip(_LOWEST_UPT_MBPS))
         self.delay_ms += Histogram.of(delay_ms.clip(_SHORTEST_DELAY_MS))
 
     def __add__(self, other: "FileHistograms") -> "FileHistograms":

@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from distspin.radio.arrays import Floats, Mask
-from distspin.radio.traffic.tally import BATCHES, LOWEST_UPT_MBPS, FileHistograms, Tally
+from distspin.radio.traffic.stretch import either_direction
+from distspin.radio.traffic.tally import BATCHES, FileHistograms, Tally, zero_if_lowest
 from distspin.results.traffic.records import (
     FILE_FIGURES,
     FileFigure,
@@ -24,8 +25,8 @@ from distspin.results.traffic.records import (
 )
 
 _STUDENT_T = 2.776  # for a 95% interval at BATCHES - 1 degrees of freedom
-_FEWEST_FILES = np.array([50, 200, 50, 200])
-"""For each of `FILE_FIGURES`, the fewest files that give it a sampling error."""
+_FEWEST_FILES = {"mean_upt_mbps": 50, "p5_upt_mbps": 200, "median_delay_ms": 50, "p95_delay_ms": 200}
+"""The fewest files that give each figure a sampling error."""
 _OVERLOAD_WAITING_SHARE = 0.25
 """A queue is not called overloaded unless it had data for at least this share of the time."""
 _OVERLOADED_SHARE, _OVERLOADED_SHARE_FOR_TAILS = 0.1, 0.025
@@ -56,12 +57,13 @@ class TrafficOutcome:
         has_waited_long = tally.waiting_ms >= _OVERLOAD_WAITING_SHARE * tally.open_ms
         self.is_overloaded: Mask = tally.is_backlogged & has_waited_long & is_too_slow
         """The queues that are served more slowly while they have data than they are filled, and end with a backlog."""
+        self.is_link_overloaded = either_direction(self.is_overloaded.reshape(-1, 2))
 
     @cached_property
     def summary(self) -> TrafficSummary:
         """The figures over all files and by direction."""
         is_uplink = self.tally.is_uplink
-        overloaded = np.flatnonzero(self.is_overloaded.reshape(-1, 2).any(axis=1))
+        overloaded = np.flatnonzero(self.is_link_overloaded)
         return {
             "duplex": self._duplex,
             **self._overall,
@@ -133,8 +135,11 @@ class TrafficOutcome:
         spans, overall = self.tally.by_span, self._overall
         files, upt_sums = (sums.reshape(BATCHES, -1).sum(axis=1) for sums in (spans.files, spans.upt_mbps))
         figures = np.array([_file_figures(*each) for each in zip(files, upt_sums, self.tally.by_batch, strict=True)])
-        is_steady = [name not in overall["depends_on_duration"] for name in FILE_FIGURES]
-        return np.where(is_steady & (overall["files"] >= _FEWEST_FILES), figures, np.nan)
+        has_error = [
+            name not in overall["depends_on_duration"] and overall["files"] >= _FEWEST_FILES[name]
+            for name in FILE_FIGURES
+        ]
+        return np.where(has_error, figures, np.nan)
 
 
 def unsteady_figures(
@@ -153,8 +158,7 @@ def unsteady_figures(
 
 def upt_quantiles(histograms: FileHistograms, shares: Floats) -> Floats:
     """Return the throughputs below which `shares` of the files lie. One in the lowest bin is 0."""
-    upt_mbps = histograms.upt_mbps.quantiles(shares)
-    return np.where(upt_mbps < 2 * LOWEST_UPT_MBPS, 0, upt_mbps)
+    return zero_if_lowest(histograms.upt_mbps.quantiles(shares))
 
 
 def _file_figures(files: float, upt_sum: float, histograms: FileHistograms) -> Floats:

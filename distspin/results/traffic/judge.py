@@ -74,10 +74,12 @@ class TrafficJudge:
         its last spins as if they had been `settled` from the start, at no cost.
         """
         duplex, history = self._keys.duplex, candidate.history
-        usual_method, usual = self._baseline.method, SpinHistory.fixed(self._baseline.start_spins)
-        rivals: dict[Rival, tuple[str | None, TrafficCase]] = {"baseline": (usual_method, _case(duplex, usual))}
+        baseline_method, baseline_spins = self._baseline.method, SpinHistory.fixed(self._baseline.start_spins)
+        rivals: dict[Rival, tuple[str | None, TrafficCase]] = {
+            "baseline": (baseline_method, _case(duplex, baseline_spins))
+        }
         if duplex != "fixed":
-            rivals["baseline_fixed"] = usual_method, _case("fixed", usual)
+            rivals["baseline_fixed"] = baseline_method, _case("fixed", baseline_spins)
         if not among_methods and not has_baseline(self._start):
             rivals["random"] = "random", TrafficCase(duplex)
         rivals["dynamic"] = None, TrafficCase("dynamic")
@@ -126,5 +128,5 @@ def _case(duplex: str, spins: SpinHistory, air_share: float = 0.0) -> TrafficCas
     """Return a case without the switches that have no effect, so that it equals any other with the same outcome."""
     if duplex == "dynamic":
         return TrafficCase(duplex, air_share=air_share)
-    switches = (switch for switch in spins.switches if switch[0] or switch[2] != RANDOM)
+    switches = ((frame, link, spin) for frame, link, spin in spins.switches if frame > 0 or spin != RANDOM)
     return TrafficCase(duplex, tuple(switches), air_share)

@@ -4,7 +4,6 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from distspin.radio.traffic.stretch import either_direction
 from distspin.radio.traffic.tally import SPANS
 from distspin.results.run.result import Columns
 from distspin.results.traffic.figures import TrafficOutcome, upt_quantiles
@@ -45,7 +44,7 @@ def quantile_columns(outcome: TrafficOutcome) -> Columns:
 
 def _both_directions(outcome: TrafficOutcome) -> Columns:
     columns = _columns(outcome.by_link())
-    columns["overloaded"] = either_direction(outcome.is_overloaded.reshape(-1, 2)).tolist()
+    columns["overloaded"] = outcome.is_link_overloaded.tolist()
     return columns
 
 

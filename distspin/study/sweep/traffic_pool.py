@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from distspin.radio.arrays import Floats
-from distspin.radio.traffic.tally import LOWEST_UPT_MBPS
+from distspin.radio.traffic.tally import zero_if_lowest
 from distspin.results.traffic.figures import unsteady_figures
 from distspin.results.traffic.records import FileFigure
 from distspin.study.sweep.drop import Record
@@ -81,9 +81,8 @@ class _Group:
 
     def percentiles(self, weights: Floats | None) -> dict[FileFigure, Floats]:
         """Return the figures that are percentiles. As in a single run, a throughput in the lowest bin is 0."""
-        upt_mbps = self._upt_mbps.quantile(0.05, weights)
         return {
-            "p5_upt_mbps": np.where(upt_mbps < 2 * LOWEST_UPT_MBPS, 0, upt_mbps),
+            "p5_upt_mbps": zero_if_lowest(self._upt_mbps.quantile(0.05, weights)),
             "median_delay_ms": self._delay_ms.quantile(0.5, weights),
             "p95_delay_ms": self._delay_ms.quantile(0.95, weights),
         }
