@@ -71,41 +71,46 @@ class _Move:
 
 
 class _Replicas:
-    """Several sets of spins by cell, which all try the same move at once. The last axis of an array is the replica."""
+    """Several sets of spins by cell, which all try the same move at once.
+
+    The last axis of an array is the replica. The direction is the first, so that the values of one direction lie side
+    by side, where NumPy is fastest.
+    """
 
     def __init__(self, network: RadioNetwork, utility: Utility, spins: Ints) -> None:
         self._network, self._utility, self.spins = network, utility, with_pins(network, spins.astype(np.int8))
         agents = network.agents
-        self._victim_cells, self._sources = agents.by_entry(agents.pairs.ravel()), agents.sources()
-        self._inr_difference = (agents.inr[:, 1] - agents.inr[:, 0]).reshape(-1, 2, 1)
+        self._sources = agents.sources()
+        self._inr_difference = (agents.inr[:, 1] - agents.inr[:, 0]).T[:, :, None].copy()
 
     def sweep(self, moves: Sequence[_Move], thresholds: Floats) -> bool:
         """Make each move in the replicas where it gains more than its threshold. Return whether any was made."""
         agents, spins, changed = self._network.agents, self.spins, False
-        snr = agents.snr[:, :, None]
+        snr = agents.snr.T[:, :, None].repeat(spins.shape[1], axis=2)
         count_work(_cost(moves, spins.shape[1]) + len(agents.inr) * spins.shape[1])
 
         def utilities_of(links: Ints, disturbance: Floats) -> Floats:
-            sinr = snr.take(links, 0) / disturbance
-            return with_share(self._utility, sinr[:, 0], sinr[:, 1], agents.share(links[:, None]))
+            sinr = snr.take(links, 1) / disturbance
+            return with_share(self._utility, sinr[0], sinr[1], agents.share(links[:, None]))
 
         # Each sweep computes the interference afresh, because adding and subtracting huge INRs leaves rounding errors.
-        disturbance = np.stack([agents.disturbance(agents.received_inr(replica)) for replica in spins.T], axis=-1)
-        values = utilities_of(np.arange(len(snr)), disturbance)
+        disturbance = np.stack([agents.disturbance(agents.received_inr(replica)).T for replica in spins.T], axis=-1)
+        values = utilities_of(np.arange(len(agents.snr)), disturbance)
+        # A flip adds an entry's difference if its two cells have equal signs, and otherwise takes it away.
+        signs, cell_of = 1.0 - 2 * spins, agents.cells.of
         # `take` is several times as fast as indexing on rows this short.
         for move, threshold in zip(moves, thresholds, strict=True):
-            opposed = spins.take(self._victim_cells[move.entries], 0) ^ spins.take(self._sources[move.entries], 0)
-            change = np.add.reduceat(
-                self._inr_difference.take(move.entries, 0) * (1 - 2 * opposed)[:, None], move.starts
-            )
-            before, values_before = disturbance.take(move.victims, 0), values.take(move.victims, 0)
+            signed = self._inr_difference.take(move.entries, 1) * signs.take(self._sources[move.entries], 0)
+            change = np.add.reduceat(signed, move.starts, axis=1) * signs.take(cell_of[move.victims], 0)
+            before, values_before = disturbance.take(move.victims, 1), values.take(move.victims, 0)
             after = np.maximum(before + change, 1)
             values_after = utilities_of(move.victims, after)
             accepted = (values_after - values_before).sum(axis=0) > threshold
             if accepted.any():
                 changed = True
                 spins[move.cells] ^= accepted
-                disturbance[move.victims] = np.where(accepted, after, before)
+                signs[move.cells] *= 1 - 2 * accepted
+                disturbance[:, move.victims] = np.where(accepted, after, before)
                 values[move.victims] = np.where(accepted, values_after, values_before)
         return changed
 

@@ -83,7 +83,9 @@ class Agents:
         order, starts = self.incoming
         rows = np.concatenate([order[starts[cell] : starts[cell + 1]] for cell in cells])
         if len(cells) > 1:
-            rows = rows[~np.isin(self.pairs.ravel()[rows ^ 1], cells)]
+            is_outside = np.ones(len(self), dtype=bool)
+            is_outside[list(cells)] = False
+            rows = rows[is_outside[self.pairs.ravel()[rows ^ 1]]]
         return np.concatenate([rows, rows ^ 1])
 
     def entries(self, rows: Ints) -> Ints:
@@ -147,7 +149,8 @@ class Agents:
     def received_inr(self, spins: Ints) -> Floats:
         """Return the INRs that links receive under the cells' `spins`, as (E, 2): by entry and direction."""
         opposed = self.by_entry((spins[self.pairs[:, 0]] != spins[self.pairs[:, 1]]).repeat(2))
-        return np.where(opposed[:, None], self.inr[:, 1], self.inr[:, 0])
+        # `take` is several times as fast as `np.where` on rows this short.
+        return self.inr.reshape(-1, 2).take(np.arange(0, 2 * len(opposed), 2) + opposed, axis=0)
 
     def disturbance(self, received_inr: Floats) -> Floats:
         """Return each link's noise plus interference as (M, 2), from INRs as (E, 2)."""
