@@ -97,6 +97,8 @@ class StackSettings:
     """How long a link's backhaul line is busy with one byte."""
     suspect_after_tries: int = 3
     """After this many unanswered transmissions in a row, a peer is suspected to have failed."""
+    most_busy_copies: int = 1
+    """A link sends its warning of a long queue up to this many times, because the warning may be lost."""
     detects_failures: bool = False
     """Whether links watch for failures."""
     heartbeat_ms: float | None = None

@@ -53,6 +53,7 @@ def timing_of(scenario: Scenario, timeline: Timeline) -> StackSettings:
         packet_ms=control.processing_ms,
         byte_ms=0.0 if air else byte_ms(control),
         suspect_after_tries=keys.suspect_after_tries or _default_tries(control),
+        most_busy_copies=_default_tries(control) if control.loss else 1,
         detects_failures=detects_failures,
         heartbeat_ms=heartbeat_ms,
         period_ms=keys.reoptimize_period_ms if timeline.horizon else None,

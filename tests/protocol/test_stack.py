@@ -114,10 +114,19 @@ def test_an_outbox_fills_the_slot_and_receipts_do_not_starve_a_large_packet():
     assert outbox.take() is None
 
 
+def test_a_longer_backlog_is_announced_in_more_copies():
+    host, timeouts, _ = reliable_layer()
+    announced = []
+    backlog = Backlog(host, timeouts, announced.append, most_copies=6)
+    for for_ms in (12, 36, 200):  # The usual timeout is 10 ms.
+        backlog.report(for_ms)
+    assert announced == [Busy(25)] + 3 * [Busy(55)] + 6 * [Busy(260)]
+
+
 def test_a_backlog_is_announced_as_it_grows_and_stops_the_timers():
     host, timeouts, reliable = reliable_layer()
     announced = []
-    backlog = Backlog(host, timeouts, announced.append)
+    backlog = Backlog(host, timeouts, announced.append, most_copies=1)
     for for_ms in (5, 100, 120, 200):
         backlog.report(for_ms)
     assert announced == [Busy(135), Busy(260)]

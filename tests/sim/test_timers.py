@@ -6,6 +6,9 @@ import numpy as np
 import pytest
 from helpers import agree, deploy, drop, network_of
 
+import distspin
+from distspin.study.campaign.schedules import fault_schedule
+
 
 def epochs_of(deployment):
     """Run a deployment. Return its outcome, its links' epochs counted by reason, and its decisions counted by link."""
@@ -42,6 +45,13 @@ def test_heartbeats_leave_a_busy_controller_alone():
     assert reasons == {"start": 100} and watched.signalling["retransmissions"] == 0
     assert watched.convergence_ms < 1.05 * plain.convergence_ms
     assert watched.signalling["bytes"] < 1.05 * plain.signalling["bytes"]
+
+
+def test_a_busy_relay_is_not_suspected_though_some_of_its_warnings_are_lost():
+    keys = fault_schedule(104_559) | {"data": {"preset": "dddsu", "frames": 1}}
+    assert (keys["protocol"]["name"], keys["control"]["loss"]) == ("central", 0.05)
+    result = distspin.run(keys)
+    assert result.converged and result.restarts == {} and result.signalling["by_type"]["Busy"]["messages"]
 
 
 def test_a_crash_behind_a_backlog_is_still_found():

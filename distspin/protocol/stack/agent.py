@@ -126,7 +126,7 @@ class Agent:
         self._filters.append(liveness.filter)
         self._at_tick.append(liveness.send_heartbeats)
         if not self._timing.air:  # Over the air, beacons find a suspect again, and there is no line that could fill.
-            backlog = Backlog(self._host, self._timeouts, self._broadcast)
+            backlog = Backlog(self._host, self._timeouts, self._broadcast, self._timing.most_busy_copies)
             self.report_backlog = backlog.report
             self._filters.append(backlog.filter)
             self._at_tick.append(liveness.probe_suspects)

@@ -105,10 +105,14 @@ class Liveness:
 
 
 class Backlog:
-    """Announces this link's long queues with `Busy`, and suspends timeouts while this link or a peer is busy."""
+    """Announces this link's long queues with `Busy`, and suspends timeouts while this link or a peer is busy.
 
-    def __init__(self, host: Host, timeouts: Timeouts, broadcast: Callable[[Message], None]) -> None:
-        self._host, self._timeouts, self._broadcast = host, timeouts, broadcast
+    A peer that misses the announcement of a long queue would suspect this link. It cannot be repeated later, since
+    it would then wait in that queue. So it is sent several times at once, but at most `most_copies` times.
+    """
+
+    def __init__(self, host: Host, timeouts: Timeouts, broadcast: Callable[[Message], None], most_copies: int) -> None:
+        self._host, self._timeouts, self._broadcast, self._most_copies = host, timeouts, broadcast, most_copies
         self._announced_until_ms = 0.0
 
     def report(self, for_ms: float) -> None:
@@ -121,7 +125,9 @@ class Backlog:
         if self._host.now + for_ms > self._announced_until_ms:
             announced_ms = math.ceil(_BACKLOG_MARGIN * for_ms + usual_ms)
             self._announced_until_ms = self._host.now + announced_ms
-            self._broadcast(Busy(announced_ms))
+            # With one copy for each usual timeout in the queue, the copies cause queues of at most half its length.
+            for _ in range(min(int(for_ms / usual_ms), self._most_copies)):
+                self._broadcast(Busy(announced_ms))
 
     def filter(self, packet: Packet) -> bool:
         """Handle a peer's `Busy`, and return whether the packet goes on to the next layer."""
