@@ -21,9 +21,13 @@ def test_the_page_is_up_to_date():
 
 
 def test_a_wrong_figure_is_found_and_corrected_in_place_though_another_table_fails(tmp_path):
-    original, page = (ROOT / "docs" / "figures.md").read_text("utf-8"), tmp_path / "figures.md"
+    page = tmp_path / "figures.md"
+    page.write_bytes((ROOT / "docs" / "figures.md").read_bytes())
+    trial = "broadcasts", "--trial", "--page", page
+    assert figures(*trial).returncode == 0
+    original = page.read_text("utf-8")
     page.write_text(original.replace("| `ghs`, exchange | ", "| `ghs`, exchange | 1"), "utf-8")
-    assert figures("--check", "broadcasts", "--page", page).returncode == 1 and page.read_text("utf-8") != original
+    assert figures("--check", *trial).returncode == 1 and page.read_text("utf-8") != original
     # --work names a file and not a folder, so the table paper-gains cannot keep its sweep, and fails.
-    process = figures("paper-gains", "broadcasts", "--page", page, "--work", page)
+    process = figures("paper-gains", *trial, "--work", page)
     assert process.stderr.rstrip().endswith("figures.py paper-gains") and page.read_text("utf-8") == original

@@ -91,11 +91,30 @@ def test_a_run_with_a_network_of_format_2(tmp_path):
     assert (again.spins, again.utility) == (raw["spins"], pytest.approx(raw["utility"]))
 
 
-def test_a_sweep_of_format_1(stored):
-    rows = list(csv.DictReader((stored / "sweep" / "summary.csv").read_text().splitlines()))
+def test_a_run_with_traffic_in_an_unequal_frame(tmp_path):
+    folder = shutil.copytree(ROOT / "tests" / "data" / "format-3" / "run", tmp_path / "run")
+    raw, result = json.loads((folder / "result.json").read_text()), distspin.load_result(folder)
+    assert as_stored(result.to_dict(), raw) == raw and raw["traffic"]["duplex"] == "borrow"
+    assert distspin.summarize_trace(folder)["bytes"] == raw["signalling"]["bytes"]
+    assert "borrow" in distspin.report(folder).read_text("utf-8")
+    again = distspin.run(folder / "scenario.toml")
+    assert (again.spins, again.traffic["files"]) == (raw["spins"], raw["traffic"]["files"])
+
+
+def test_a_plan_of_format_3(tmp_path):
+    folder = shutil.copytree(ROOT / "tests" / "data" / "format-3" / "plan", tmp_path / "plan")
+    raw, plan = json.loads((folder / "plan.json").read_text()), distspin.load_plan(folder)
+    assert as_stored(plan.to_dict(), raw) == raw
+    assert len(plan.tables["changes"]["step"]) == len((folder / "changes.csv").read_text().splitlines()) - 1
+    assert "The plan" in distspin.report(folder).read_text("utf-8")
+
+
+@pytest.mark.parametrize("version", [1, 3])
+def test_a_stored_sweep(tmp_path, version):
+    folder = shutil.copytree(ROOT / "tests" / "data" / f"format-{version}" / "sweep", tmp_path / "sweep")
+    rows = list(csv.DictReader((folder / "summary.csv").read_text().splitlines()))
     estimates = {
-        (row["point"], row["method"], row["metric"]): row["estimate"]
-        for row in distspin.load_sweep(stored / "sweep").summary
+        (row["point"], row["method"], row["metric"]): row["estimate"] for row in distspin.load_sweep(folder).summary
     }
     assert rows and [estimates[int(row["point"]), row["method"], row["metric"]] for row in rows] == pytest.approx(
         [float(row["estimate"]) for row in rows]
