@@ -15,7 +15,7 @@ _FEW_CRASHES = 2
 
 @table("long")
 def upkeep(work):
-    links, drops = work.size(50, 8), 3
+    links, drops = work.size(50, 8), DROPS
     # A link that is gone from the start turns failure detection on, with the air's own default period.
     gone = {"events": [{"at_ms": 0, "crash": str(links - 1)}]}
     columns = {
@@ -80,7 +80,7 @@ def repair_large(work):
     links = work.size(480, 30)
     gaps_ms = {"local": 200, "central-compact": 400}
     network = SPARSE | {"network.link_count": links}
-    return repairs(work, f"{links} sparse links", network, gaps_ms, drops=2, crashes=10, relays=2)
+    return repairs(work, f"{links} sparse links", network, gaps_ms, drops=LARGE_DROPS, crashes=7, relays=2)
 
 
 @table("long")
@@ -88,7 +88,7 @@ def repair_thin(work):
     links = work.size(60, 10)
     gaps_ms = {"lean": 6000, "local": 2000, "central-compact": 4000}
     network = {"network.link_count": links, "control.bitrate_mbps": 0.2}
-    return repairs(work, f"{links} dense links, 0.2 Mbit/s", network, gaps_ms, drops=4, crashes=8, relays=0)
+    return repairs(work, f"{links} dense links, 0.2 Mbit/s", network, gaps_ms, drops=DROPS, crashes=3, relays=0)
 
 
 def drift_rows():
@@ -133,7 +133,7 @@ def drift(work):
 
 @table("long")
 def local_repair(work):
-    return local.repair(**work.size({}, {"sizes": ((110, 1),)}))
+    return local.repair(**work.size({}, {"sizes": ((110, 1, 1),)}))
 
 
 @table("long")

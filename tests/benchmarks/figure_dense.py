@@ -31,7 +31,7 @@ def network_keys(work, links, kind):
 def best_setting(work, method, kind):
     """Return the keys with which a protocol sends the fewest bytes in the study `settings`, at little loss of gain."""
     trial = {"network.link_count": _TRIAL_LINKS, "study.only": ["main", "asymmetric", "local", "compact", "factors"]}
-    sweep = work.study("settings", work.size({}, trial)).sweep
+    sweep = work.study("settings", work.size({"study.drops": DROPS}, trial)).sweep
     by_setting = {}
     for row in sweep.rows:
         if row["method"] == method and row["network.asymmetric_fraction"] == kind:
@@ -92,13 +92,13 @@ def mean_ms(runs):
     return np.mean([run.convergence_ms for run in runs])
 
 
-def default_and_best(work, kind, columns, rows=PROTOCOL_ROWS, *, channel="perfect backhaul", drops=DROPS):
+def default_and_best(work, kind, columns, rows=PROTOCOL_ROWS, *, channel="perfect backhaul"):
     """Yield a table of the `rows`, at their defaults and their best settings. Each of `columns` formats some runs."""
     network = network_keys(work, LINKS, kind) | CHANNELS[channel]
-    yield f"{LINKS} {LINK_KINDS[kind]} links, {channel}, {len(work.seeds(drops))} drops", "best setting", *columns
+    yield f"{LINKS} {LINK_KINDS[kind]} links, {channel}, {len(work.seeds(DROPS))} drops", "best setting", *columns
     for title, (method, more_keys) in rows.items():
         best, keys = best_setting(work, method, kind), network | keys_of(method) | more_keys
-        runs = [work.by_drop(simulate, keys | setting, drops) for setting in ([{}, best] if best else [{}])]
+        runs = [work.by_drop(simulate, keys | setting, DROPS) for setting in ([{}, best] if best else [{}])]
         yield title, setting_text(best), *(" → ".join(map(column, runs)) for column in columns.values())
 
 
@@ -176,22 +176,22 @@ def channels(work):
         yield f"`{method}`", *map(time_and_bytes, runs)
 
 
-def by_channel(work, channel, drops):
+def by_channel(work, channel):
     """Return the table of the time, the bytes and the gain on one of the `CHANNELS`."""
-    scale = Scale.of(work, network_keys(work, LINKS, SYMMETRIC), drops)
+    scale = Scale.of(work, network_keys(work, LINKS, SYMMETRIC), DROPS)
     columns = {
         "convergence, ms": lambda runs: rounded(mean_ms(runs)),
         "kB sent": lambda runs: rounded(mean_kb(runs)),
         "share of the gain": lambda runs: f"{scale.share(utilities(runs)):.2f}",
     }
-    return default_and_best(work, SYMMETRIC, columns, WITH_CHARGED_ROW, channel=channel, drops=drops)
+    return default_and_best(work, SYMMETRIC, columns, WITH_CHARGED_ROW, channel=channel)
 
 
 @table("long")
 def dsl(work):
-    return by_channel(work, "DSL", DROPS)
+    return by_channel(work, "DSL")
 
 
 @table("long")
 def air(work):
-    return by_channel(work, "air", 3)
+    return by_channel(work, "air")

@@ -1,17 +1,23 @@
 """The tables of docs/figures.md that compare the protocols in large networks."""
 
-from figure_tools import LINK_KINDS, PROTOCOLS, ROOT, SYMMETRIC, MissingDataError, table
+from figure_tools import DROPS, LARGE_DROPS, LINK_KINDS, PROTOCOLS, ROOT, SYMMETRIC, MissingDataError, table
 from run import run_python
 
 import distspin
 
 NYC = ROOT.parent / "shared" / "data" / "nyc-sites" / "scenario.toml"
+_SIZES = {
+    "study.cases.0.drops": DROPS,
+    "study.cases.0.max_link_drops": 250 * LARGE_DROPS,
+    "study.cases.1.drops": LARGE_DROPS,
+    "study.cases.1.max_link_drops": 1000 * LARGE_DROPS,
+}
 _TRIAL = {"study.cases.0.grid.network.link_count": [10, 20, 60], "study.cases.1.grid.network.link_count": [30]}
 
 
 def cases(work, *names):
     """Return the named cases of the study `protocols`."""
-    return work.study("protocols", {"study.only": ["size", "sparse"]} | work.size({}, _TRIAL)).case(*names)
+    return work.study("protocols", {"study.only": ["size", "sparse"]} | work.size(_SIZES, _TRIAL)).case(*names)
 
 
 def by_size(work, title, *metrics):

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 from figure_measurements import deploy
-from figure_tools import keys_of, table
+from figure_tools import DROPS, LARGE_DROPS, keys_of, table
 
 import distspin
 from distspin.inputs.networks.build import build_network
@@ -16,8 +16,9 @@ from distspin.results.evaluation.rates import measure_rates
 from distspin.study.campaign.schedules import PINS_EVERY, campaign_schedule
 
 NS_PER_MS = 1e6
+STORAGES, SPARSE_FRAMES = ("sparse", "dense"), 500
 FRESH_SCHEDULE = 100_000
-"""No schedule from this seed on was run while the protocols were developed."""
+"""The protocols were developed on schedules with lower seeds."""
 
 
 def tree_cost(name, keys, seed):
@@ -40,7 +41,7 @@ def lean(work):
         ("symmetric", "paper", 20, 100),
         ("symmetric", "paper", 100, 40),
         ("asymmetric", "paper", 100, 40),
-        ("symmetric", "paper", 300, 6),
+        ("symmetric", "paper", 300, LARGE_DROPS),
         ("sparse", "city", 4000, 2),
     ):
         links, drops = work.size((links, drops), (min(links, 30), 1))
@@ -53,9 +54,17 @@ def lean(work):
         yield f"{links:,} {kind}", drops, *(f"{old:,.0f} → {new:,.0f} ({new / old:.0%})" for old, new in costs)
 
 
+def discovery_cost(keys, seed):
+    """Return the messages of discovery, and all the kB sent and delivered, in one drop of the scenario `dense`."""
+    signalling = deploy("dense", keys, seed).run(measure_upkeep=False).signalling
+    kilobytes = signalling["bytes"] / 1000, signalling["delivered_bytes"] / 1000
+    return signalling["by_phase"]["discovery"]["messages"], *kilobytes
+
+
 @table("quick")
 def broadcasts(work):
-    yield "protocol, discovery", "messages in discovery", "kB sent", "kB delivered"
+    seeds = work.seeds(DROPS)
+    yield f"100 links, {len(seeds)} drops: protocol, discovery", "messages in discovery", "kB sent", "kB delivered"
     for title, method, discovery, threshold_db in (
         ("`ghs`, exchange", "ghs", "exchange", None),
         ("`lean`, exchange", "lean", "exchange", None),
@@ -66,27 +75,31 @@ def broadcasts(work):
     ):
         keys = {"protocol.name": "mst-dp"} | keys_of(method)
         keys |= {"protocol.discovery": discovery, "protocol.neighbor_threshold_db": threshold_db}
-        signalling = deploy("dense", keys).run().signalling
-        sizes = (f"{signalling[key] / 1000:,.0f}" for key in ("bytes", "delivered_bytes"))
-        yield title, f"{signalling['by_phase']['discovery']['messages']:,}", *sizes
+        yield title, *(f"{mean:,.0f}" for mean in np.mean(work.map(partial(discovery_cost, keys), seeds), axis=0))
+
+
+def stored_both_ways(links, seed):
+    """Return some figures of one drop of `city` with sparse and with dense gains, and the errors of its SINRs in dB."""
+    keys = {"network.link_count": links}
+    scenarios = [distspin.load_scenario("city", keys | {"network.storage": way}, seed=seed) for way in STORAGES]
+    spins, figures, disturbances = deploy("city", keys, seed).run().spins, [], []
+    for network in map(build_network, scenarios):
+        rates = measure_rates(network, [spins], SPARSE_FRAMES, 10, seed)[0].summary()
+        figures.append([len(network.pairs), network.edges(0).sum(), rates["mean_mbps"], rates["p5_mbps"]])
+        disturbances.append(network.disturbance(network.received_inr(spins)))
+    approximate, true = disturbances
+    return figures, 10 * np.log10(approximate / true)
 
 
 @table("long")
 def sparse(work):
-    keys = {"network.link_count": work.size(1000, 100)}
-    networks = [
-        build_network(distspin.load_scenario("city", keys | {"network.storage": way})) for way in ("sparse", "dense")
-    ]
-    spins = deploy("city", keys).run().spins
-    approximate, true = (network.disturbance(network.received_inr(spins)) for network in networks)
-    error_db = 10 * np.log10(approximate / true)
-    rates = [measure_rates(network, [spins], 2000, 10, 1)[0].summary() for network in networks]
-    yield "", "sparse", "dense"
-    yield "pairs held", *(f"{len(network.pairs):,}" for network in networks)
-    yield "edges", *(f"{network.edges(0).sum():,}" for network in networks)
-    for title, key in (("mean rate, Mbit/s", "mean_mbps"), ("5th percentile, Mbit/s", "p5_mbps")):
-        yield title, *(f"{summary[key]:.4g}" for summary in rates)
-    errors = f"{error_db.mean():.4f}, {np.sqrt((error_db**2).mean()):.3f}, {abs(error_db).max():.2f}"
+    links, seeds = work.size(1000, 100), work.seeds(LARGE_DROPS)
+    figures, errors_db = map(np.array, zip(*work.map(partial(stored_both_ways, links), seeds), strict=True))
+    yield f"{links:,} links, {len(seeds)} drops", *STORAGES
+    forms = {"pairs held": ",.0f", "edges": ",.0f", "mean rate, Mbit/s": ".4g", "5th percentile, Mbit/s": ".3g"}
+    for (title, form), means in zip(forms.items(), figures.mean(axis=0).T, strict=True):
+        yield title, *(f"{mean:{form}}" for mean in means)
+    errors = f"{errors_db.mean():.4f}, {np.sqrt((errors_db**2).mean()):.3f}, {abs(errors_db).max():.2f}"
     yield "error of the long-term SINRs, dB: mean, rms, worst", errors, ""
 
 
@@ -101,7 +114,7 @@ def search(links, seed):
 @table("long")
 def exact(work):
     yield "links", "drops proven", "median time", "longest time", "median nodes", "most nodes"
-    for links, drops in work.size(((30, 20), (40, 10)), ((8, 2),)):
+    for links, drops in work.size(((30, DROPS), (40, DROPS)), ((8, 2),)):
         seconds, nodes, proven = zip(*work.map(partial(search, links), range(drops)), strict=True)
         times = (f"{value:.1f} s" for value in (np.median(seconds), max(seconds)))
         yield links, f"{sum(proven)} of {len(proven)}", *times, f"{np.median(nodes):,.0f}", f"{max(nodes):,}"

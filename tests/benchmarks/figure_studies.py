@@ -1,6 +1,6 @@
 """The tables of docs/figures.md that come from the studies `paper-gain`, `paper-rates` and `reoptimization`."""
 
-from figure_tools import ASYMMETRIC, LINK_KINDS, SYMMETRIC, table
+from figure_tools import ASYMMETRIC, DROPS, LINK_KINDS, SYMMETRIC, table
 
 from distspin.study.sweep.statistics import FEWEST_DROPS
 
@@ -100,7 +100,7 @@ def independent(work):
 @table("long")
 def reoptimization(work):
     periods = [100, 1600, 6400]
-    study = work.study("reoptimization", {"study.drops": 10, "study.grid.protocol.reoptimize_period_ms": periods})
+    study = work.study("reoptimization", {"study.drops": DROPS, "study.grid.protocol.reoptimize_period_ms": periods})
     columns = [(100, "backhaul"), (1600, "backhaul"), (6400, "backhaul"), (100, "air"), (6400, "air")]
     yield "correlation time", *(f"{channel}, every {period_ms / 1000:g} s" for period_ms, channel in columns)
     for correlation_ms in (1000, 8000, 64000):

@@ -26,7 +26,7 @@ PROTOCOLS = ("ghs", "lean", "refined", "local", "central", "central-compact", "d
 CHARGED = {"protocol.controller_lookups_per_us": 50}
 """With this key, a controller computes about as fast as one core of a server."""
 DROPS, LARGE_DROPS = 30, 10
-"""The usual number of drops behind a figure for up to 100 links, and for a larger network."""
+"""The fewest drops behind a figure for up to 100 links, and for up to 1,000."""
 FIRST_SEED = 6000
 """The drops of the tables have the seeds from this one on. No protocol and no setting was tuned on them."""
 

@@ -120,12 +120,15 @@ def repairs(links, each, seed=FIRST_SEED, first_ms=300, gap_ms=200):
     return costs
 
 
-def repair(sizes=((200, 10), (6400, 3))):
-    yield "links, event", "events", "messages: mean", "most", "spins changed: mean", "most"
-    for links, each in sizes:
-        for kind, costs in repairs(links, each).items():
-            sent, spins = np.transpose(costs)
-            yield f"{links:,}, {kind}", each, f"{sent.mean():.0f}", sent.max(), f"{spins.mean():.1f}", spins.max()
+def repair(sizes=((200, 10, 3), (6400, 1, 3))):
+    """Each of `sizes` has a number of links, of drops, and of the events of each kind in one drop."""
+    yield "links, event", "drops", "events", "messages: mean", "most", "spins changed: mean", "most"
+    for links, drops, each in sizes:
+        by_drop = [repairs(links, each, FIRST_SEED + seed) for seed in range(drops)]
+        for kind in by_drop[0]:
+            sent, spins = np.transpose([cost for costs in by_drop for cost in costs[kind]])
+            figures = f"{sent.mean():.0f}", sent.max(), f"{spins.mean():.1f}", spins.max()
+            yield f"{links:,}, {kind}", drops, len(sent), *figures
 
 
 def outage(drops=5):
