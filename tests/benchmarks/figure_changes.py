@@ -121,11 +121,13 @@ def drift_rows():
 def drift(work):
     links, duration_ms, drops = work.size(30, 5), work.size(6400, 400), DROPS
     yield "correlation, ms", "protocol", "net gain", "kB sent", "drops with more gain than `local`"
-    for correlation_ms in (1000, 8000):
+    all_rows = drift_rows()
+    reacting_rows = {title: all_rows[title] for title in all_rows if "every" not in title and "dB" not in title}
+    for correlation_ms, rows in ((250, reacting_rows), (1000, all_rows), (8000, all_rows)):
         event = {"at_ms": 0, "drift": True, "duration_ms": duration_ms, "correlation_ms": correlation_ms}
         network = {"network.link_count": links, "events": [event | {"step_ms": 100}]}
         local_gains, _ = np.transpose(work.by_drop(follow_drift, network | keys_of("local"), drops))
-        for title, keys in drift_rows().items():
+        for title, keys in rows.items():
             gains, sent = np.transpose(work.by_drop(follow_drift, network | keys, drops))
             ahead = "–" if title == "`local`" else f"{np.sum(gains > local_gains)} of {len(gains)}"
             yield f"{correlation_ms:,}", title, f"{gains.mean():.3f}", f"{sent.mean() / 1000:,.0f}", ahead
