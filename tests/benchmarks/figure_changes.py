@@ -122,8 +122,8 @@ def drift(work):
     links, duration_ms, drops = work.size(30, 5), work.size(6400, 400), DROPS
     yield "correlation, ms", "protocol", "net gain", "kB sent", "drops with more gain than `local`"
     all_rows = drift_rows()
-    reacting_rows = {title: all_rows[title] for title in all_rows if "every" not in title and "dB" not in title}
-    for correlation_ms, rows in ((250, reacting_rows), (1000, all_rows), (8000, all_rows)):
+    leaders = {title: all_rows[title] for title in ("`local`", "`central-compact`, free", "`central-compact`, charged")}
+    for correlation_ms, rows in ((250, leaders), (1000, all_rows), (8000, all_rows)):
         event = {"at_ms": 0, "drift": True, "duration_ms": duration_ms, "correlation_ms": correlation_ms}
         network = {"network.link_count": links, "events": [event | {"step_ms": 100}]}
         local_gains, _ = np.transpose(work.by_drop(follow_drift, network | keys_of("local"), drops))

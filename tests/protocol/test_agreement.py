@@ -16,7 +16,7 @@ from distspin.radio.utility import proportional_fair
 from distspin.results.run.simulate import against_centralized
 
 
-@pytest.mark.parametrize("block", range(4))
+@pytest.mark.parametrize("block", [0, *(pytest.param(block, marks=pytest.mark.slow) for block in range(1, 4))])
 def test_a_thousand_networks_under_random_delays(block):
     for seed in range(250 * block, 250 * block + 250):
         gains = awkward_gains(seed)
