@@ -150,7 +150,8 @@ class Agents:
         """Return the INRs that links receive under the cells' `spins`, as (E, 2): by entry and direction."""
         opposed = self.by_entry((spins[self.pairs[:, 0]] != spins[self.pairs[:, 1]]).repeat(2))
         # `take` is several times as fast as `np.where` on rows this short.
-        return self.inr.reshape(-1, 2).take(np.arange(0, 2 * len(opposed), 2) + opposed, axis=0)
+        inr: Floats = self.inr.reshape(-1, 2).take(np.arange(0, 2 * len(opposed), 2) + opposed, axis=0)
+        return inr
 
     def disturbance(self, received_inr: Floats) -> Floats:
         """Return each link's noise plus interference as (M, 2), from INRs as (E, 2)."""
